@@ -1,0 +1,275 @@
+"""The exact reduced dynamic programme for identical pumps.
+
+Let j be the pump-samples used so far. The volume after s stages is V(1,1) + (inflow so far) - j * b, so volumes lie
+on a lattice and the limits leave a window lo[s] <= j <= hi[s] (Proposition 1). From j only j .. j + N can follow
+(Proposition 2). With p pumps running, the cost to go is
+
+    J(s, j, p) = min over n of  cost(s, n) + start_cost * max(n - p, 0) + J(s + 1, j + n, n)
+
+Carrying p is what makes it exact. The minimum costs O(N) for all p together: one running minimum up the counts
+covers n <= p, and one down, adding start_cost at each step, covers n > p.
+
+Motor limits add r, the stages for which n must still be held: a start leads to r = run_hold - 1, a stop to
+r = rest_hold - 1, and while r > 0 there is no choice.
+
+J is stored as one row of j for each (r, p), padded with infinity so that the inner loop needs no bounds. No choices
+are stored: the way forward re-derives each from J. A large problem keeps only every `_BLOCK`th stage, and
+recomputes the few values between them that its route can reach.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from controller.solver.jit import helper, inlined, kernel
+from controller.solver.lanes import LANES, add, least, load, spread, store
+from controller.solver.problem import Floats, Ints, Penalty, Problem, Terminal
+
+_KEEP_ALL = 131_072  # values; a megabyte stays in the second-level cache
+_BLOCK = 32
+
+
+class Lattice(NamedTuple):
+    """A problem in units of one pump-sample. The band after s stages is fewest[s] <= j <= most[s]."""
+
+    fewest: Floats
+    most: Floats
+    cost: Floats  # [stage, count]
+    running: int
+    start_cost: float
+    run_hold: int
+    rest_hold: int
+    penalty: Penalty
+    terminal: Terminal  # of j
+
+
+@inlined
+def tolerance(stage: int, drift: float) -> float:
+    """Volumes land exactly on a limit, and a running sum gathers a rounding error with each term."""
+    return 1e-9 + 2e-16 * stage * abs(drift)
+
+
+@inlined
+def _whole(j: float) -> int:
+    return int(min(max(j, -1e15), 1e15))
+
+
+@helper
+def band_window(fewest: Floats, most: Floats, pumps: int, lo: Ints, hi: Ints) -> bool:
+    """Proposition 1, narrowed to the points on some route that holds the band. False if there is none."""
+    lo[0] = hi[0] = 0
+    for s in range(1, len(lo)):
+        lo[s] = max(_whole(np.ceil(fewest[s])), lo[s - 1])
+        hi[s] = min(_whole(np.floor(most[s])), hi[s - 1] + pumps)
+        if lo[s] > hi[s]:
+            return False
+    for s in range(len(lo) - 2, 0, -1):
+        lo[s] = max(lo[s], lo[s + 1] - pumps)
+        hi[s] = min(hi[s], hi[s + 1])
+    return True
+
+
+@helper
+def soft_window(lattice: Lattice, lo: Ints, hi: Ints) -> None:
+    """A window that holds the best route when the limits are soft.
+
+    hi is the least-pumping route that stays at or below the band wherever it can, and lo the most-pumping one that
+    stays at or above it. A route beyond either strays more than one that follows it.
+    """
+    cost = lattice.cost
+    stages, pumps = cost.shape[0], cost.shape[1] - 1
+    least_on, most_on = np.empty(stages, np.int64), np.empty(stages, np.int64)
+    for s in range(stages):
+        least_on[s], most_on[s] = 0, pumps
+        while cost[s, least_on[s]] == np.inf and least_on[s] < pumps:
+            least_on[s] += 1
+        while cost[s, most_on[s]] == np.inf and most_on[s] > 0:
+            most_on[s] -= 1
+    for s in range(stages, 0, -1):
+        lo[s] = _whole(np.floor(min(lattice.fewest[s], lattice.most[s])))
+        hi[s] = _whole(np.ceil(max(lattice.fewest[s], lattice.most[s])))
+        if s < stages:
+            lo[s] = min(lo[s], lo[s + 1] - least_on[s])
+            hi[s] = max(hi[s], hi[s + 1] - most_on[s])
+    lo[0] = hi[0] = 0
+    for s in range(stages):
+        lo[s + 1] = min(max(lo[s + 1], lo[s] + least_on[s]), lo[s] + most_on[s])
+        hi[s + 1] = min(max(hi[s + 1], hi[s] + least_on[s]), hi[s] + most_on[s])
+    overshoot = pumps * (max(lattice.run_hold, lattice.rest_hold) - 1)  # a held count cannot follow those routes
+    for s in range(stages + 1):
+        lo[s], hi[s] = max(lo[s] - overshoot, 0), min(hi[s] + overshoot, s * pumps)
+
+
+@inlined
+def stray_cost(above: float, below: float, penalty: Penalty) -> float:
+    """The penalty for a volume this far above the upper limit and below the lower; negative is inside."""
+    inside = max(above + penalty.cushion, 0.0) + max(below + penalty.cushion, 0.0)
+    return penalty.above * max(above, 0.0) + penalty.below * max(below, 0.0) + penalty.in_cushion * inside
+
+
+class _Table(NamedTuple):
+    """J(s, j, p) with r stages held is values[at[s] + r * held + p * count + j - lo[s]]."""
+
+    values: Floats
+    at: Ints
+    lo: Ints
+    hi: Ints
+    stride: int  # from row to row
+    rows: int
+    count: int  # zero when starts are free, since p then makes no difference
+    held: int
+
+
+@inlined
+def _choose_freely(values: Floats, here: int, after: int, width: int, cost: Floats, s: int) -> None:
+    for i in range(0, width, LANES):
+        best = spread(np.inf)
+        for n in range(cost.shape[1]):
+            best = least(best, add(load(values, after + i + n), spread(cost[s, n])))
+        store(values, here + i, best)
+
+
+@inlined
+def _choose(
+    values: Floats, here: int, after: int, width: int, cost: Floats, s: int, row: int, start: Any, run: int, rest: int
+) -> None:
+    """The two running minima, for eight volumes at a time. `run` and `rest` lead to the rows that hold a change."""
+    for i in range(0, width, LANES):
+        by_stopping = by_starting = spread(np.inf)
+        for n in range(cost.shape[1]):
+            then, price = after + n * row + i + n, spread(cost[s, n])
+            store(values, here + n * row + i, least(by_stopping, add(load(values, then), price)))
+            by_stopping = least(by_stopping, add(load(values, then + rest), price))
+        for n in range(cost.shape[1] - 1, -1, -1):
+            then, price = after + n * row + i + n, spread(cost[s, n])
+            store(values, here + n * row + i, least(by_starting, load(values, here + n * row + i)))
+            by_starting = add(least(by_starting, add(load(values, then + run), price)), start)
+
+
+@helper
+def _go_back(lattice: Lattice, table: _Table, last: int, first: int, soft: bool) -> None:
+    """Fill in J for the stages from `last` down to `first`."""
+    values, at, lo, hi, stride, rows, count, held = table
+    fewest, most, cost, _, start_cost, run_hold, rest_hold, penalty, terminal = lattice
+    pumps, start, nowhere = cost.shape[1] - 1, spread(start_cost), spread(np.inf)
+    for s in range(last, first - 1, -1):
+        here, width = at[s], hi[s] - lo[s] + 1
+        if s == len(cost):
+            for i in range(width):
+                j = lo[s] + i
+                for row in range(rows):
+                    values[here + row * stride + i] = (
+                        terminal.slope * j + terminal.curvature * (j - terminal.centre) ** 2
+                    )
+        else:
+            after = at[s + 1] + lo[s] - lo[s + 1]
+            if rows == 1:
+                _choose_freely(values, here, after, width, cost, s)
+            elif rows == pumps + 1:  # the same call, but with constants that let LLVM drop a load
+                _choose(values, here, after, width, cost, s, count, start, 0, 0)
+            else:
+                _choose(values, here, after, width, cost, s, count, start, (run_hold - 1) * held, (rest_hold - 1) * held)
+                for r in range(1, max(run_hold, rest_hold)):
+                    for n in range(pumps + 1):
+                        to, then = here + r * held + n * count, after + (r - 1) * held + n * count + n
+                        for i in range(0, width, LANES):
+                            store(values, to + i, add(load(values, then + i), spread(cost[s, n])))
+        if soft:  # only the two ends of a row are penalised, so work inwards and skip the middle
+            i = 0
+            while i < width:
+                extra = stray_cost(fewest[s] - (lo[s] + i), (lo[s] + i) - most[s], penalty)
+                if extra > 0.0:
+                    for row in range(rows):
+                        values[np.uint64(here + row * stride + i)] += extra
+                    i += 1
+                else:
+                    i = max(i + 1, _whole(most[s] - penalty.cushion) + 1 - lo[s])
+        for row in range(rows):
+            for i in range(0, pumps, LANES):
+                store(values, here + row * stride - LANES - i, nowhere)
+                store(values, here + row * stride + width + i, nowhere)
+
+
+@helper
+def best_route(lattice: Lattice, lo: Ints, hi: Ints, soft: bool, route: Ints) -> bool:
+    """Write the cheapest counts within the window to `route`. False if the window holds no allowed route."""
+    cost, start_cost, run_hold, rest_hold = lattice.cost, lattice.start_cost, lattice.run_hold, lattice.rest_hold
+    stages, pumps, hold = cost.shape[0], cost.shape[1] - 1, max(run_hold, rest_hold)
+    widest = 0
+    for s in range(stages + 1):
+        widest = max(widest, hi[s] - lo[s])
+    pad = (pumps + LANES - 1) // LANES * LANES
+    stride = (widest // LANES + 1) * LANES + 2 * pad
+    rows = 1 if start_cost == 0.0 and hold == 1 else hold * (pumps + 1)
+    block = 1 if stages * rows * stride <= _KEEP_ALL else _BLOCK
+    values = np.empty((block + stages // block + 2) * rows * stride + LANES)
+    origin = pad + (-(np.int64(values.ctypes.data) // 8)) % LANES  # rows begin on cache lines
+    at = np.empty(stages + 1, np.int64)
+    for s in range(stages + 1):
+        # Stages that are not kept take turns in two places, which stay in the first-level cache.
+        place = s if block == 1 else _BLOCK + s // _BLOCK if s % _BLOCK == 0 else s % 2
+        at[s] = origin + place * rows * stride
+    count, held = (stride if rows > 1 else 0), (pumps + 1) * stride
+    table = _Table(values, at, lo, hi, stride, rows, count, held)
+    _go_back(lattice, table, stages, 1, soft)
+
+    j, running, holding = 0, lattice.running, 0
+    for s in range(stages):
+        if block > 1 and s % _BLOCK == 0:
+            last = min(s + _BLOCK - 1, stages)
+            for k in range(s + 1, last + 1):
+                lo[k], hi[k] = max(lo[k], j), min(hi[k], j + (k - s) * pumps)
+                at[k] = origin + (k - s) * rows * stride
+            _go_back(lattice, table, last, s + 1, soft)
+        after = at[s + 1] + j - lo[s + 1]
+        if holding:
+            holding -= 1
+        else:
+            was = running
+            best = cost[s, was] + values[np.uint64(after + was * count + was)]
+            for n in range(pumps + 1):
+                r = run_hold - 1 if n > was else rest_hold - 1
+                total = cost[s, n] + start_cost * max(n - was, 0) + values[np.uint64(after + r * held + n * count + n)]
+                # On a tie keep the pumps as they are, or nearest to it: otherwise re-planning makes them chatter.
+                slack = 1e-12 * (abs(total) + abs(cost[s, n]))
+                if n != was and total < np.inf and total < best + (slack if running < n < was else -slack):
+                    best, running, holding = total, n, r
+            if best == np.inf:
+                return False
+        route[s] = running
+        j += running
+    return True
+
+
+@helper
+def in_pump_samples(problem: Problem) -> Lattice:
+    stages, unit = len(problem.price), problem.removed[1, 0]
+    fewest, most, cost = np.zeros(stages + 1), np.zeros(stages + 1), np.empty(problem.surcharge.shape)
+    drift = problem.volume / unit
+    for s in range(stages):
+        drift += problem.inflow[s] / unit
+        fewest[s + 1] = drift - problem.high[s] / unit - tolerance(s, drift)
+        most[s + 1] = drift - problem.low[s] / unit + tolerance(s, drift)
+        for n in range(cost.shape[1]):
+            cost[s, n] = problem.price[s] * problem.power[n, 0] + problem.surcharge[s, n]
+    penalty, terminal = problem.penalty, problem.terminal
+    return Lattice(
+        fewest,
+        most,
+        cost,
+        problem.running,
+        problem.start_cost,
+        problem.run_hold[0],
+        problem.rest_hold[0],
+        Penalty(penalty.above * unit, penalty.below * unit, penalty.cushion / unit, penalty.in_cushion * unit),
+        Terminal(-terminal.slope * unit, terminal.curvature * unit * unit, drift - terminal.centre / unit),
+    )
+
+
+@kernel
+def solve_on_lattice(problem: Problem, route: Ints) -> bool:
+    """Solve a station's problem, with soft limits."""
+    lattice = in_pump_samples(problem)
+    lo, hi = np.empty(len(route) + 1, np.int64), np.empty(len(route) + 1, np.int64)
+    soft_window(lattice, lo, hi)
+    return best_route(lattice, lo, hi, True, route)
