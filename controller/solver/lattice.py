@@ -168,7 +168,9 @@ def _go_back(lattice: Lattice, table: _Table, last: int, first: int, soft: bool)
             elif rows == pumps + 1:  # the same call, but with constants that let LLVM drop a load
                 _choose(values, here, after, width, cost, s, count, start, 0, 0)
             else:
-                _choose(values, here, after, width, cost, s, count, start, (run_hold - 1) * held, (rest_hold - 1) * held)
+                _choose(
+                    values, here, after, width, cost, s, count, start, (run_hold - 1) * held, (rest_hold - 1) * held
+                )
                 for r in range(1, max(run_hold, rest_hold)):
                     for n in range(pumps + 1):
                         to, then = here + r * held + n * count, after + (r - 1) * held + n * count + n

@@ -1,0 +1,1 @@
+"""The user's files: the station, prices and flows."""

@@ -1,0 +1,122 @@
+"""From a station file's text, and `--set`, to checked keys."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from controller.config.files import decode, read_bytes
+from controller.config.schema import Section, StationFile
+from controller.errors import InputError
+
+_LIMIT_MB = 1
+
+
+def read_keys(path: Path, settings: Sequence[str] = ()) -> StationFile:
+    text = decode(path, read_bytes(path, _LIMIT_MB))
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {error}. {_syntax_remedy(text, str(error))}") from None
+    for setting in settings:
+        _apply(document, setting)
+    try:
+        return StationFile.model_validate(document)
+    except ValidationError as error:
+        raise InputError(*(f"{path}: {_explain(problem)}." for problem in error.errors()[:50])) from None
+
+
+def _syntax_remedy(text: str, error: str) -> str:
+    found = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1].strip()[:120] if found else ""
+    if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
+        return f"Use straight quotes in: {line}"
+    if "\u00a0" in text and not line.isascii():
+        return f"Retype the non-breaking spaces in: {line}"
+    if "\\" in line:
+        return f"Use forward slashes, or single quotes, in: {line}"
+    return f'Write each key once, as key = "text" or key = 1.5, with a value\'s unit inside the quotes. {line}'.strip()
+
+
+def _apply(document: dict[str, Any], setting: str) -> None:
+    key, equals, text = setting.partition("=")
+    names = re.sub(r"\[(\w*|\*)\]", lambda index: f".{index[1] or '*'}", key.strip()).split(".")
+    if not equals or not all(names):
+        raise InputError(f'--set {setting}: write it as KEY=VALUE, like --set "control.sample=15 min".')
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        value = text.strip()
+    try:
+        _assign(document, names, value)
+    except LookupError as error:
+        raise InputError(f"--set {key}: {error.args[0]}.") from None
+
+
+def _assign(node: object, names: list[str], value: object) -> None:
+    name, *rest = names
+    if isinstance(node, dict):
+        if rest:
+            _assign(node.setdefault(name, {}), rest, value)
+        else:
+            node[name] = value
+        return
+    if not isinstance(node, list):
+        raise LookupError(f"what comes before {name} is a value, and has no keys. Set it whole")
+    picked = [
+        i for i, item in enumerate(node) if name in ("*", str(i), item.get("name") if isinstance(item, dict) else None)
+    ]
+    if not picked:
+        raise LookupError(f"the list has no entry {name}. Give a name, a position from 0, or [] for every entry")
+    for i in picked:
+        if rest:
+            _assign(node[i], rest, value)
+        else:
+            node[i] = value
+
+
+def _sections(annotation: object) -> Iterator[type[Section]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections(argument)
+
+
+def every_key(section: type[Section] = StationFile, prefix: str = "") -> Iterator[str]:
+    """Dotted names, sections included."""
+    for name, field in section.model_fields.items():
+        yield prefix + name
+        for inner in _sections(field.annotation):
+            yield from every_key(inner, f"{prefix}{name}.")
+
+
+def _explain(problem: ErrorDetails) -> str:
+    place, kind = problem["loc"], problem["type"]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place if part != "*").lstrip(".")
+    if kind == "missing":
+        return f"{key}: this is missing. Add it; `pump-mpc init` writes an example"
+    if kind == "extra_forbidden":
+        parent = ".".join(part for part in place[:-1] if isinstance(part, str))
+        known = [k.rpartition(".") for k in every_key()]
+        here = [name for section, _, name in known if section == parent]
+        if key == "plc.password":
+            return (
+                f"{key}: a secret does not belong in this file. Put it in a file of its own, named by plc.password_file"
+            )
+        if near := get_close_matches(str(place[-1]).lower(), here, 1, 0.75):
+            return f"{key}: unknown key. Did you mean {near[0]}? If not, remove it"
+        if elsewhere := [section for section, _, name in known if name == place[-1] and section]:
+            return f"{key}: unknown key here. Move it to [{elsewhere[0]}]"
+        return f"{key}: unknown key. Remove it, or use one of: {', '.join(here)}"
+    if kind == "value_error":
+        return f"{key}: {problem['msg'].removeprefix('Value error, ')}"
+    if kind == "model_type":
+        return f"{key}: this must be a section with keys of its own. Write it under [{key}]"
+    if kind == "list_type":
+        return f"{key}: this must be a list. Use square brackets, or [[{key}]] for each entry"
+    return f"{key}: {str(problem['input'])[:60]} will not do. {problem['msg'].replace('Input', 'It')}"

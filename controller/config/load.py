@@ -1,0 +1,140 @@
+"""Load a station file into frozen values."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import TypeVar
+
+from controller.config import units
+from controller.config.document import read_keys
+from controller.config.plc import build_listen, build_plc
+from controller.config.pumps import build_pumps
+from controller.config.reservoir import build_reservoir, build_set_points, to_volume
+from controller.config.schema import BadKeyError, StationFile
+from controller.config.tariff import build_calendar, build_tariff, read_spot
+from controller.control.motors import holds
+from controller.errors import InputError
+from controller.model.calendar import Calendar
+from controller.model.station import Control, Station
+from controller.solver.problem import TooLargeError, check_size
+
+T = TypeVar("T")
+
+REFERENCE = Path(__file__).with_name("reference.toml")  # the paper's plant
+
+
+@dataclass(frozen=True)
+class Loaded:
+    path: Path
+    settings: tuple[str, ...]
+    keys: StationFile
+    station: Station
+    notes: tuple[str, ...] = ()  # on what was filled in or left out of the prices
+
+    def with_prices(self) -> "Loaded":
+        if not self.keys.tariff.spot:
+            return self
+        spot, notes = read_spot(self.keys, self.path)
+        return replace(self, station=self.station.with_spot(spot), notes=tuple(notes))
+
+
+def load(path: Path, settings: Sequence[str] = ()) -> Loaded:
+    return load_without_prices(path, settings).with_prices()
+
+
+def load_without_prices(path: Path, settings: Sequence[str] = ()) -> Loaded:
+    keys, problems = read_keys(path, settings), []
+
+    def attempt(build: Callable[[], T]) -> T | None:
+        try:
+            return build()
+        except BadKeyError as error:
+            problems.append(f"{path}: {error}.")
+            return None
+
+    # Each section is tried even if another is wrong, so that one run shows as much as it can.
+    calendar = attempt(lambda: build_calendar(keys)) or Calendar(keys.station.timezone)
+    tariff = attempt(lambda: build_tariff(keys.tariff, calendar))
+    control, listen = attempt(lambda: _control(keys)), attempt(lambda: build_listen(keys))
+    if reservoir := attempt(lambda: build_reservoir(keys.reservoir, calendar)):
+        pumps = attempt(lambda: build_pumps(keys, reservoir))
+        points = attempt(lambda: build_set_points(keys, reservoir))
+        plc = attempt(lambda: build_plc(keys, reservoir, path))
+        if tariff and control and listen and pumps and points:
+            fills, keep_s = keys.station.action == "fill", keys.history.keep.value
+            parts = reservoir, pumps, control, tariff, points, plc, listen, keep_s
+            station = Station(keys.station.name, calendar, fills, *parts)
+            attempt(lambda: _check_whole(station))
+    if problems:
+        raise InputError(*problems)
+    return Loaded(path, tuple(settings), keys, station)
+
+
+def _control(keys: StationFile) -> Control:
+    control, plc = keys.control, keys.plc
+    if not 1 <= control.sample.value <= 3600:
+        raise BadKeyError("control.sample", f'"{control.sample.text}" is out of range. Give from 1 s to 1 h')
+    if not control.sample.value <= control.horizon.value <= 366 * 86_400:
+        raise BadKeyError(
+            "control.horizon", f'"{control.horizon.text}" is out of range. Give from one sample to a year'
+        )
+    if plc and not 0.1 <= plc.poll.value <= 60:
+        raise BadKeyError("plc.poll", f'"{plc.poll.text}" is out of range. Give from 0.1 s to 1 min')
+    if plc and not 0.1 <= plc.timeout.value <= 15:  # longer, and a dead link would look like a hung loop
+        raise BadKeyError("plc.timeout", f'"{plc.timeout.text}" is out of range. Give from 0.1 s to 15 s')
+    poll_s = min(plc.poll.value if plc else 2.0, control.sample.value)
+    fallback_s = plc.fallback_after.value if plc and plc.fallback_after else max(10 * poll_s, 5.0)
+    if fallback_s < 3.5 * poll_s:
+        raise BadKeyError("plc.fallback_after", f"it must outlast two missed polls. Give at least {3.5 * poll_s:g} s")
+    return Control(
+        sample_s=control.sample.value,
+        horizon_s=control.horizon.value,
+        shrinking=control.horizon_mode == "shrinking",
+        margin_m3=control.margin.value if control.margin else None,
+        last_price_terminal=control.terminal == "last_price",
+        start_cost=control.start_cost,
+        poll_s=poll_s,
+        fallback_s=fallback_s,
+        response_s=plc.response_time.value if plc and plc.response_time else max(min(30 * poll_s, 120.0), 20.0),
+    )
+
+
+def _check_whole(station: Station) -> None:
+    control, pumps, band = station.control, station.pumps, station.reservoir.band_m3
+    if 2 * (control.margin_m3 or 0) >= band:
+        raise BadKeyError("control.margin", f"it leaves no room between the limits. Give less than {band / 2:g} m3")
+    stages, hold = math.ceil(control.horizon_s / control.sample_s), max(max(holds(station, p)) for p in pumps.each)
+    try:
+        check_size(stages, pumps.counts, pumps.flow_m3s * control.sample_s, pumps.power_kw, band, hold)
+    except TooLargeError as error:
+        raise BadKeyError("control.horizon", f"{error}. Shorten it, or lengthen control.sample") from None
+
+
+def parse_volume(station: Station, flag: str, text: str) -> float:
+    """A volume, a level or a share of the capacity, from the command line."""
+    try:
+        volume = to_volume(
+            units.parse(text, "volume", "length", "share"), station.reservoir.shape, station.reservoir.full_m3
+        )
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}.") from None
+    if not 0 <= volume <= 100 * station.reservoir.full_m3:
+        raise InputError(f'{flag}: "{text}" is impossible in this reservoir. Check the number and its unit.')
+    return volume
+
+
+def parse_time(station: Station, flag: str, text: str) -> float:
+    """An ISO time from the command line. With no offset it is the station's."""
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f'{flag}: "{text}" is not a time. Write it like 2025-06-01 or 2025-06-01T06:00.') from None
+    if not 1972 <= moment.year <= 2200:
+        raise InputError(f"{flag}: the year {moment.year} is out of range. Give one from 1972 to 2200.")
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=station.calendar.zone)
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise InputError(f'{flag}: the clocks change at "{text}". Add the offset, like {moment.isoformat()}.')
+    return moment.timestamp()

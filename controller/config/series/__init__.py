@@ -1,0 +1,1 @@
+"""One reader for prices and flows, in CSV or xlsx, as people download and save them."""

@@ -1,0 +1,123 @@
+"""What goes into the step and what comes out. `State` is saved as it is: a new field needs a default."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from controller.control.alarms import ALARMS, Entry, Event
+from controller.control.demand import Demand
+from controller.control.forecast import Flows, first_flows, interrupted
+from controller.control.level import LevelWatch
+from controller.control.margin import Margin, Misses
+from controller.control.motors import LONG_AGO_S, Motor
+from controller.control.planner import Plan
+from controller.model.station import Station
+
+
+class Mode(StrEnum):
+    """Who is in control."""
+
+    MPC = "mpc"
+    PLC = "plc"
+    SHADOW = "shadow"
+
+
+class Now(NamedTuple):
+    utc_s: float  # for prices and samples; it may step
+    steady_s: float  # for every timer; it never steps, and carries on across restarts
+
+
+class Readings(NamedTuple):
+    """One poll. None is a value that could not be trusted."""
+
+    level_m: float | None = None
+    running: tuple[bool | None, ...] = ()
+    available: tuple[bool | None, ...] = ()
+    remote: bool | None = None
+    plc_heartbeat: int | None = None
+    foreign_beat: int | None = None  # the heartbeat's value, if something else changed it
+    metered_m3s: float | None = None  # net inflow, where the site has a meter
+    running_assumed: bool = False  # a pump has no running tag, so its command stands in
+    faults: tuple[tuple[str, str], ...] = ()  # (alarm, detail) for what only the caller can know, such as link_down
+
+
+class Handshake(NamedTuple):
+    mode: Mode = Mode.PLC
+    wrote: bool = False  # the last decision was to write
+    beat_s: float = LONG_AGO_S  # when a beat last reached the PLC
+    listen_until_s: float | None = None  # for another daemon's heartbeat; None until the link is up
+    plc_heartbeat: int | None = None
+    plc_changed_s: float = LONG_AGO_S
+    plc_alive: bool = False
+
+
+class Planning(NamedTuple):
+    sample: int | None = None  # the last one planned, counted from the epoch
+    planned_s: float = LONG_AGO_S
+    overdue: str = ""  # a reason to plan that has had to wait for a trusted level
+    period_end_utc_s: float = 0.0  # of the shrinking horizon
+    margin: Margin = Margin(0.0, 0.0)
+    leaves_band_utc_s: float | None = None
+    failure: str = ""
+
+
+class State(NamedTuple):
+    now: Now
+    motors: tuple[Motor, ...]
+    flows: Flows
+    rating: tuple[float, ...]  # what `flows` and `misses` were learned against
+    pumped_m3: float = 0.0  # running total at rated flow, signed by its effect on the volume
+    level: LevelWatch = LevelWatch()
+    misses: Misses = Misses()
+    demand: Demand = Demand()
+    handshake: Handshake = Handshake()
+    planning: Planning = Planning()
+    alarms: tuple[Entry, ...] = ()
+
+
+class Decision(NamedTuple):
+    mode: Mode
+    pumps: tuple[bool, ...]  # which should run
+    write: bool  # write them as the commands, read them back, and only then beat
+    volume_m3: float | None  # if the level is trusted
+    plan: Plan | None  # if one was made at this poll...
+    trigger: str  # ...and why
+    events: tuple[Event, ...]
+
+
+def _rating(station: Station) -> tuple[float, ...]:
+    reservoir = station.reservoir
+    flows = station.pump_sign * station.pumps.capacity_m3s, float(reservoir.net_inflow.table.mean())
+    return *flows, *reservoir.shape.levels_m, *reservoir.shape.volumes_m3
+
+
+def first_state(station: Station, now: Now) -> State:
+    motors = tuple(Motor(pump.name) for pump in station.pumps.each)
+    return State(now, motors, first_flows(station, now.utc_s), _rating(station))
+
+
+def adapt(station: Station, state: State, now: Now) -> State:
+    """Fit a state to a station file that may have changed. What was learned goes only if it no longer applies."""
+    known = {motor.name: motor for motor in state.motors}
+    state = state._replace(
+        motors=tuple(known.get(pump.name, Motor(pump.name)) for pump in station.pumps.each),
+        demand=state.demand._replace(review_utc_s=0.0),
+        planning=state.planning._replace(overdue="settings changed"),
+    )
+    if state.rating == _rating(station):
+        return state
+    fresh = first_state(station, now)
+    return state._replace(flows=fresh.flows, rating=fresh.rating, level=fresh.level, misses=fresh.misses)
+
+
+def resume(station: Station, saved: State, now: Now) -> State:
+    """Carry on after a restart: keep what was learned, the timers and the alarms, and take over afresh."""
+    state = adapt(station, saved, now)
+    return state._replace(
+        now=now,
+        flows=interrupted(state.flows),
+        level=state.level._replace(volume_m3=None),
+        misses=state.misses._replace(at_s=None),
+        handshake=Handshake(),
+        planning=Planning(period_end_utc_s=saved.planning.period_end_utc_s),
+        alarms=tuple(entry for entry in state.alarms if entry.code in ALARMS),
+    )

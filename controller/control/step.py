@@ -1,0 +1,133 @@
+"""One poll: check the readings, learn from them, plan if it is time, and decide who is in control."""
+
+from typing import cast
+
+from controller.control import alarms, demand, forecast, handshake, level, motors
+from controller.control.alarms import ALARMS, Effect, Found
+from controller.control.planner import STRAY_M3
+from controller.control.replan import replan, trigger
+from controller.control.state import Decision, Handshake, Mode, Now, Readings, State
+from controller.model.station import Station
+
+CLOCK_STEP_S = 5.0  # a time service slews anything smaller
+
+
+def step(station: Station, state: State, readings: Readings, now: Now) -> tuple[State, Decision]:
+    found: Found = {(code, ""): detail for code, detail in readings.faults}
+    control, shake = station.control, state.handshake
+    obeyed = shake.wrote and ("write_failed", "") not in found
+    beat_s = state.now.steady_s if obeyed else shake.beat_s
+    # The PLC has followed the commands since the last poll, or has at least not yet had time to fall back.
+    commanding = shake.mode is Mode.MPC and now.steady_s - beat_s < control.fallback_s
+    why = _check_time(station, state, now, found)
+
+    volume = None
+    if ("link_down", "") in found:
+        shake = shake if commanding else shake._replace(listen_until_s=None)
+        state = state._replace(now=now, flows=forecast.interrupted(state.flows))
+    else:
+        shake = handshake.watch(control, shake, readings, now.steady_s, found)
+        commanding = commanding and shake.mode is Mode.MPC and bool(readings.remote is not False)
+        state, volume, surprise = _observe(station, state, readings, obeyed and commanding, now, found)
+        if surprise:
+            # After a missed beat the PLC may have fallen back sooner than expected, so take over afresh.
+            why, commanding = "pumps changed", commanding and obeyed
+
+    # No beat in any doubt, even one too short to be an alarm.
+    doubt = bool(found or state.alarms) and any(
+        ALARMS[code].effect is Effect.HAND_BACK
+        for code in [code for code, _ in found] + [e.code for e in alarms.raised(state.alarms)]
+        if code != "solve_failed"
+    )
+    permitted = not doubt and not control.shadow and handshake.may_command(shake, now.steady_s)
+    if permitted and not commanding and not shake.wrote and not state.planning.failure:
+        why = "taking over"
+    if why:
+        state = state._replace(planning=state.planning._replace(overdue=why))
+
+    plan, why = None, ""
+    if volume is not None and ("solve_failed", "") not in found and (why := trigger(station, state, volume, now)):
+        state, plan = replan(station, state, volume, commanding, now, found)
+    _check_outlook(station, state, volume, now, found)
+
+    entries, events = alarms.update(state.alarms, found, now.utc_s, now.steady_s)
+    write = permitted and ("solve_failed", "") not in found
+    handed_back = any(ALARMS[e.code].effect in (Effect.HAND_BACK, Effect.RETRY) for e in alarms.raised(entries))
+    mode = Mode.SHADOW if control.shadow else Mode.MPC if (write or commanding) and not handed_back else Mode.PLC
+    state = State(*state[:8], Handshake(mode, write, beat_s, *shake[3:]), state.planning, entries)
+    return state, Decision(mode, tuple([motor.wanted for motor in state.motors]), write, volume, plan, why, events)
+
+
+def _check_time(station: Station, state: State, now: Now, found: Found) -> str:
+    """Look for a stalled loop, a stepped clock and prices that have run out. Returns a reason to plan, if any."""
+    spot, elapsed_s = station.tariff.spot, now.steady_s - state.now.steady_s
+    if spot and not spot.covers(now.utc_s, now.utc_s):
+        found["prices_stale", ""] = ""
+    if elapsed_s >= station.control.fallback_s and state.handshake.wrote and ("link_down", "") not in found:
+        found["sample_missed", ""] = f"{elapsed_s:.0f} s"
+        return "loop stalled"
+    if abs(jump_s := now.utc_s - state.now.utc_s - elapsed_s) > CLOCK_STEP_S:
+        found["clock_stepped", ""] = f"{jump_s:+.0f} s"
+        return "clock stepped"
+    return ""
+
+
+def _observe(
+    station: Station, state: State, readings: Readings, obeying: bool, now: Now, found: Found
+) -> tuple[State, float | None, bool]:
+    """The state after these readings, the volume if it can be planned from, and whether a pump surprised the plan."""
+    reservoir, flows, dt = station.reservoir, state.flows, now.steady_s - state.now.steady_s
+    unreadable = None in readings.running or None in readings.available
+    running, available = cast(tuple[bool, ...], readings.running), cast(tuple[bool, ...], readings.available)
+    if unreadable:
+        for motor, runs, ready in zip(state.motors, readings.running, readings.available, strict=True):
+            if runs is None or ready is None:
+                found["signal_bad", f"{motor.name} {'running' if runs is None else 'available'}"] = ""
+        running = tuple(
+            m.running if runs is None else runs for m, runs in zip(state.motors, readings.running, strict=True)
+        )
+        available = tuple(
+            m.available if a is None else a for m, a in zip(state.motors, readings.available, strict=True)
+        )
+    pumping_known = not unreadable and (obeying or not readings.running_assumed)
+
+    last_m3 = state.level.volume_m3 or 0.0
+    flow, power = station.pumps.duty(running, last_m3)
+    flow *= station.pump_sign
+    net = flows.estimate.inflow_m3s + flows.estimate.pump_factor * flow if pumping_known else 0.0
+    watch, volume = level.check(station, state.level, readings.level_m, now.steady_s, net, found)
+    misses, pumped = state.misses, state.pumped_m3 + flow * dt
+    distrusted = any(entry.code in level.LEVEL_ALARMS for entry in alarms.raised(state.alarms))
+    unseen = dt >= station.control.fallback_s
+    if distrusted or unseen or not pumping_known:
+        flows, misses = forecast.interrupted(flows), misses._replace(at_s=None)
+    elif volume is not None:
+        flows = forecast.learn(station, flows, volume, pumped, readings.metered_m3s, now.utc_s, now.steady_s)
+
+    room = reservoir.max_m3 - last_m3 if station.fills else last_m3 - reservoir.min_m3
+    each, surprise = [], False
+    for motor, runs, ready in zip(state.motors, running, available, strict=True):
+        motor, changed = motors.watch(station, motor, runs, ready, dt * obeying, room <= 0, now.steady_s, found)
+        each.append(motor)
+        surprise |= changed
+
+    peak = state.demand
+    if station.tariff.demand and not unseen:
+        peak = demand.meter(station, station.tariff.demand, peak, power, now.utc_s, dt)
+    if surprise and (obeying or available != tuple(motor.available for motor in state.motors)):
+        peak = peak._replace(review_utc_s=0.0)
+    state = State(now, tuple(each), flows, state.rating, pumped, watch, misses, peak, *state[8:])
+    return state, (None if distrusted or unreadable else volume), surprise
+
+
+def _check_outlook(station: Station, state: State, volume: float | None, now: Now, found: Found) -> None:
+    planning, reservoir = state.planning, station.reservoir
+    if planning.failure:
+        found["solve_failed", ""] = planning.failure
+    if planning.leaves_band_utc_s is not None:
+        found["band_at_risk", ""] = f"{station.calendar.local(planning.leaves_band_utc_s):%H:%M on %A}"
+    if volume is not None:
+        if volume > reservoir.high.at(now.utc_s) + STRAY_M3:
+            found["out_of_band", ""] = "above"
+        elif volume < reservoir.low.at(now.utc_s) - STRAY_M3:
+            found["out_of_band", ""] = "below"

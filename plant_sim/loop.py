@@ -1,0 +1,67 @@
+"""The closed loop in one process, on virtual time: read, step, write, tick."""
+
+import math
+from dataclasses import replace
+from datetime import datetime, time, timedelta
+
+from controller.control.state import Decision, Handshake, Now, Readings, first_state
+from controller.control.step import step
+from controller.model.station import Station
+from controller.model.tariff import Spot
+from plant_sim.plant import Plant, Truth
+
+
+def on_virtual_time(station: Station) -> Station:
+    """Polled about once a minute, at a whole number of polls to a sample, with the handshake's times to match."""
+    control = station.control
+    poll_s = control.sample_s / math.ceil(control.sample_s / 60)
+    return replace(station, control=replace(control, poll_s=poll_s, fallback_s=3.5 * poll_s, response_s=2 * poll_s))
+
+
+def as_published(station: Station, utc_s: float) -> tuple[Station, float]:
+    """The station with only the market prices published by then, and when more will be."""
+    if not (spot := station.tariff.spot):
+        return station, math.inf
+    calendar = station.calendar
+    day = calendar.local(utc_s).date() - timedelta(1)
+    while (
+        next_s := (datetime.combine(day, time(), calendar.zone) + timedelta(minutes=spot.published_minute)).timestamp()
+    ) <= utc_s:
+        day += timedelta(1)
+    known = spot.known.within(spot.known.edges[0], min(calendar.midnight(day + timedelta(1)), spot.known_until_s))
+    return station.with_spot(Spot(known, spot.published_minute).recent(utc_s)), next_s
+
+
+class Loop:
+    """The controller begins as if it had been listening to the PLC already, so it commands from the first poll."""
+
+    def __init__(self, station: Station, volume_m3: float, start_s: float, truth: Truth) -> None:
+        self.station = on_virtual_time(station)
+        # Starts a few seconds apart are simultaneous at this resolution.
+        self.plant = Plant(self.station, volume_m3, start_s, self.station.control.poll_s, truth, stagger_s=0.0)
+        listened = Handshake(listen_until_s=0.0, plc_heartbeat=-1)
+        self.state = first_state(self.station, Now(start_s, 0.0))._replace(handshake=listened)
+        self._known, self._publication_s = as_published(self.station, start_s)
+
+    def now(self) -> Now:
+        return Now(self.plant.utc_s, self.plant.ticks * self.plant.tick_s)
+
+    def read(self) -> Readings:
+        plant, program = self.plant, self.plant.program
+        available = tuple([i not in plant.faults.out_of_auto for i in range(len(plant.running))])
+        return Readings(plant.measure_level_m(), plant.running, available, program.remote, program.plc_heartbeat)
+
+    def write(self, pumps: tuple[bool, ...]) -> None:
+        program = self.plant.program
+        for drive, command in zip(program.drives, pumps, strict=True):
+            drive.command = command
+        program.heartbeat += 1
+
+    def poll(self) -> Decision:
+        if self.plant.utc_s >= self._publication_s:
+            self._known, self._publication_s = as_published(self.station, self.plant.utc_s)
+        self.state, decision = step(self._known, self.state, self.read(), self.now())
+        if decision.write:
+            self.write(decision.pumps)
+        self.plant.tick()
+        return decision
