@@ -23,6 +23,38 @@ class Result:
     level_trace: Trace
     alarms: dict[str, int]  # how often each was raised
 
+    @property
+    def headline(self) -> str:
+        saving, before = self.level_control.total - self.mpc.total, self.level_control.total
+        share = f" ({abs(saving) / before:.1%})" if before > 0 else ""
+        money = f"{self.station.tariff.currency} {abs(saving):,.2f}{share}"
+        return (
+            f"MPC saves {money} against level control" if saving >= 0 else f"MPC costs {money} more than level control"
+        )
+
+    @property
+    def caveats(self) -> list[str]:
+        """What a reader needs in order not to be misled."""
+        station, more_m3 = self.station, self.mpc.final_volume_m3 - self.level_control.final_volume_m3
+        pumps, worth = (
+            station.pumps,
+            abs(more_m3) * station.pumps.kwh_per_m3 * self.mpc.energy_cost / (self.mpc.energy_kwh or 1),
+        )
+        ignored = ["starts", "motor limits"] + ["the demand charge"] * bool(station.tariff.demand)
+        notes = [
+            f"The floor is only a bound: it knows the future, runs fractions of pumps, and ignores {', '.join(ignored)}"
+            + (
+                ", and how the level changes a pump's flow." if (pumps.flow_m3s != pumps.flow_m3s[:, :1]).any() else "."
+            ),
+            f"MPC ends with {abs(more_m3):,.0f} m3 {'more' if more_m3 > 0 else 'less'} in the reservoir; pumping that "
+            f"much costs about {station.tariff.currency} {worth:,.2f}, which the saving leaves out.",
+        ]
+        if station.tariff.demand:
+            notes.append("Each month that the run touches pays a whole month's demand charge.")
+        if self.alarms:
+            notes.append(f"Alarms raised: {', '.join(f'{code} ({count})' for code, count in self.alarms.items())}.")
+        return notes
+
     def as_json(self) -> dict[str, Any]:
         calendar, edges = self.station.calendar, self.trace.edges_s
         return {

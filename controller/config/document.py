@@ -24,7 +24,10 @@ def read_keys(path: Path, settings: Sequence[str] = ()) -> StationFile:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}. {_syntax_remedy(text, str(error))}") from None
     for setting in settings:
-        _apply(document, setting)
+        try:
+            _assign(document, *split_setting(setting))
+        except LookupError as error:
+            raise InputError(f"{path}: --set {setting}: {error.args[0]}.") from None
     try:
         return StationFile.model_validate(document)
     except ValidationError as error:
@@ -43,19 +46,16 @@ def _syntax_remedy(text: str, error: str) -> str:
     return f'Write each key once, as key = "text" or key = 1.5, with a value\'s unit inside the quotes. {line}'.strip()
 
 
-def _apply(document: dict[str, Any], setting: str) -> None:
+def split_setting(setting: str) -> tuple[list[str], Any]:
+    """The parts of the key, and the value as TOML or else as text."""
     key, equals, text = setting.partition("=")
-    names = re.sub(r"\[(\w*|\*)\]", lambda index: f".{index[1] or '*'}", key.strip()).split(".")
-    if not equals or not all(names):
+    names = re.sub(r"\[([^]]*)\]", lambda index: f".{index[1] or '*'}", key.strip()).split(".")
+    if not equals or not all(names) or len(names) > 8:
         raise InputError(f'--set {setting}: write it as KEY=VALUE, like --set "control.sample=15 min".')
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
+        return names, tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        value = text.strip()
-    try:
-        _assign(document, names, value)
-    except LookupError as error:
-        raise InputError(f"--set {key}: {error.args[0]}.") from None
+        return names, text.strip()
 
 
 def _assign(node: object, names: list[str], value: object) -> None:

@@ -1,7 +1,8 @@
-"""Read a file's bytes within a limit, and its text in whichever encoding it was saved."""
+"""Read a file within a limit, in whichever encoding it was saved; and never overwrite one silently."""
 
 import codecs
 import stat
+from datetime import UTC, datetime
 from pathlib import Path
 
 from controller.errors import InputError
@@ -42,3 +43,14 @@ def decode(path: Path, data: bytes) -> str:
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as text, in UTF-8.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def make_room(paths: list[Path], force: bool) -> None:
+    """Refuse to replace these files, or with `force` keep them under other names."""
+    for path in paths:
+        if path.exists() and not force:
+            raise InputError(f"{path}: it exists already. To replace it, add --force; a copy is kept.")
+    for path in paths:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists():
+            path.rename(path.with_name(f"{path.name}.{datetime.now(UTC):%Y%m%dT%H%M%S.%f}.old"))

@@ -13,7 +13,7 @@ from controller.config.plc import build_listen, build_plc
 from controller.config.pumps import build_pumps
 from controller.config.reservoir import build_reservoir, build_set_points, to_volume
 from controller.config.schema import BadKeyError, StationFile
-from controller.config.tariff import build_calendar, build_tariff, read_spot
+from controller.config.tariff import build_calendar, build_tariff, read_spot, spot_path
 from controller.control.motors import holds
 from controller.errors import InputError
 from controller.model.calendar import Calendar
@@ -32,6 +32,10 @@ class Loaded:
     keys: StationFile
     station: Station
     notes: tuple[str, ...] = ()  # on what was filled in or left out of the prices
+
+    @property
+    def files(self) -> list[Path | None]:
+        return [self.path, spot_path(self.keys, self.path)]
 
     def with_prices(self) -> "Loaded":
         if not self.keys.tariff.spot:

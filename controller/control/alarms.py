@@ -95,6 +95,13 @@ ALARMS = {
     "pump_unavailable": Alarm(
         Effect.PLAN_AROUND, "{subject} is not available", "Reset its trip, or put it in auto.", clear_polls=2
     ),
+    "available_bad": Alarm(
+        Effect.PLAN_AROUND,
+        "Whether {subject} is available cannot be read, so it will not be started",
+        "Check that input and its tag in the PLC.",
+        after_polls=3,
+        clear_polls=5,
+    ),
     "pump_in_hand": Alarm(
         Effect.PLAN_AROUND, "{subject} is running in hand", "Put it in auto when the work is done.", after_polls=2
     ),

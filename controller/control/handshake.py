@@ -19,6 +19,8 @@ def watch(control: Control, shake: Handshake, readings: Readings, now_s: float, 
         mode = Mode.PLC
         listen_until_s = now_s + (_DEFER_POLLS + readings.foreign_beat % _DEFER_SPREAD) * control.poll_s
 
+    if not readings.heartbeat_readable:
+        found["signal_bad", "heartbeat"] = ""
     if readings.remote is None:
         found["signal_bad", "remote"] = ""
     elif not readings.remote:

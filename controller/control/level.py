@@ -8,7 +8,6 @@ from controller.model.station import Station
 
 LEVEL_ALARMS = frozenset(code for code in ALARMS if code.startswith("level_"))
 
-_BELOW_SPAN, _ABOVE_SPAN = 0.0125, 0.031  # NAMUR NE43: a 4-20 mA signal is valid from 3.8 to 20.5 mA
 _JUMP_SHARE = 0.05  # of the band: well above the waves that a starting pump makes
 _FROZEN_SHARE = 0.01  # of the band; twice that until the sensor's resolution has been seen
 _IDLE_SHARE = 0.01  # of the pumps' capacity: a smaller net flow is too uncertain to expect movement from
@@ -31,8 +30,7 @@ def check(
     if level_m is None or not math.isfinite(level_m):
         found["level_bad", ""] = ""
         return watch, None
-    bottom, top = station.reservoir.sensor_range_m
-    if not bottom - _BELOW_SPAN * (top - bottom) <= level_m <= top + _ABOVE_SPAN * (top - bottom):
+    if not station.reservoir.can_read(level_m):
         found["level_range", ""] = f"{level_m:.4g} m"
         return watch, None
     volume, band = station.reservoir.shape.volume(level_m), station.reservoir.band_m3

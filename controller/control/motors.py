@@ -63,7 +63,8 @@ def watch(
         fault, retry_s = ("stuck", LONG_AGO_S) if running else ("failed", now_s + _RETRY_S)
     wanted = motor.wanted and available and now_s >= retry_s
     if not available:
-        found["pump_in_hand" if running else "pump_unavailable", motor.name] = ""
+        if ("available_bad", motor.name) not in found:
+            found["pump_in_hand" if running else "pump_unavailable", motor.name] = ""
     elif fault:
         found[f"pump_{fault}", motor.name] = ""
     surprise = (available, fault, wanted) != (before.available, before.fault, before.wanted)

@@ -35,7 +35,9 @@ class Readings(NamedTuple):
     remote: bool | None = None
     plc_heartbeat: int | None = None
     foreign_beat: int | None = None  # the heartbeat's value, if something else changed it
-    metered_m3s: float | None = None  # net inflow, where the site has a meter
+    heartbeat_readable: bool = True
+    inflow_m3s: float | None = None  # where the site has a meter
+    outflow_m3s: float | None = None
     running_assumed: bool = False  # a pump has no running tag, so its command stands in
     faults: tuple[tuple[str, str], ...] = ()  # (alarm, detail) for what only the caller can know, such as link_down
 

@@ -77,18 +77,8 @@ def _observe(
 ) -> tuple[State, float | None, bool]:
     """The state after these readings, the volume if it can be planned from, and whether a pump surprised the plan."""
     reservoir, flows, dt = station.reservoir, state.flows, now.steady_s - state.now.steady_s
-    unreadable = None in readings.running or None in readings.available
-    running, available = cast(tuple[bool, ...], readings.running), cast(tuple[bool, ...], readings.available)
-    if unreadable:
-        for motor, runs, ready in zip(state.motors, readings.running, readings.available, strict=True):
-            if runs is None or ready is None:
-                found["signal_bad", f"{motor.name} {'running' if runs is None else 'available'}"] = ""
-        running = tuple(
-            m.running if runs is None else runs for m, runs in zip(state.motors, readings.running, strict=True)
-        )
-        available = tuple(
-            m.available if a is None else a for m, a in zip(state.motors, readings.available, strict=True)
-        )
+    running, available = _pump_signals(state, readings, found)
+    unreadable = None in readings.running
     pumping_known = not unreadable and (obeying or not readings.running_assumed)
 
     last_m3 = state.level.volume_m3 or 0.0
@@ -102,7 +92,9 @@ def _observe(
     if distrusted or unseen or not pumping_known:
         flows, misses = forecast.interrupted(flows), misses._replace(at_s=None)
     elif volume is not None:
-        flows = forecast.learn(station, flows, volume, pumped, readings.metered_m3s, now.utc_s, now.steady_s)
+        flows = forecast.learn(
+            station, flows, volume, pumped, _metered(station, readings, now), now.utc_s, now.steady_s
+        )
 
     room = reservoir.max_m3 - last_m3 if station.fills else last_m3 - reservoir.min_m3
     each, surprise = [], False
@@ -118,6 +110,30 @@ def _observe(
         peak = peak._replace(review_utc_s=0.0)
     state = State(now, tuple(each), flows, state.rating, pumped, watch, misses, peak, *state[8:])
     return state, (None if distrusted or unreadable else volume), surprise
+
+
+def _metered(station: Station, readings: Readings, now: Now) -> float | None:
+    """The net inflow by the meters. The station file stands in for the side that has none."""
+    inflow, outflow, reservoir = readings.inflow_m3s, readings.outflow_m3s, station.reservoir
+    if inflow is None and outflow is None:
+        return None
+    inflow = reservoir.inflow.at(now.utc_s) if inflow is None else inflow
+    return inflow - (reservoir.outflow.at(now.utc_s) if outflow is None else outflow)
+
+
+def _pump_signals(state: State, readings: Readings, found: Found) -> tuple[tuple[bool, ...], tuple[bool, ...]]:
+    """Which pumps run and which are available, with a safe stand-in for each signal that cannot be read."""
+    if None not in readings.running and None not in readings.available:
+        return cast(tuple[bool, ...], readings.running), cast(tuple[bool, ...], readings.available)
+    running, available = [], []
+    for motor, runs, ready in zip(state.motors, readings.running, readings.available, strict=True):
+        if runs is None:
+            found["signal_bad", f"{motor.name} running"] = ""
+        if ready is None:
+            found["available_bad", motor.name] = ""
+        running.append(motor.running if runs is None else runs)
+        available.append(motor.available and running[-1] if ready is None else ready)  # it may run on, but not start
+    return tuple(running), tuple(available)
 
 
 def _check_outlook(station: Station, state: State, volume: float | None, now: Now, found: Found) -> None:

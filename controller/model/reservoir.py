@@ -48,6 +48,11 @@ class Reservoir:
     def net_inflow(self) -> Timetable:
         return Timetable(self.inflow.calendar, self.inflow.table - self.outflow.table)
 
+    def can_read(self, level_m: float) -> bool:
+        """By NAMUR NE43 a 4-20 mA signal is valid from -1.25% to 103.1% of span, so slightly negative is real."""
+        bottom, top = self.sensor_range_m
+        return -0.0125 <= (level_m - bottom) / (top - bottom) <= 1.031
+
     def limits(self, edges: Floats) -> tuple[Floats, Floats]:
         """The limits at the end of each stage: the stricter of the stages on either side, so both hold throughout."""
         edges = np.append(edges, 2 * edges[-1] - edges[-2])

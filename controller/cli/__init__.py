@@ -1,0 +1,1 @@
+"""`pump-mpc`: parse, call, print. Each command imports what it needs, so that the light ones start fast."""

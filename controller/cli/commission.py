@@ -1,0 +1,139 @@
+"""`pump-mpc init`, `cert`, `browse` and `check`."""
+
+import json
+import sys
+import time
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from controller.cli import common
+from controller.cli.common import AsJson, Force, Settings, StationArg
+from controller.errors import FailedError, InputError
+
+if TYPE_CHECKING:
+    from controller.model.station import Plc
+
+T = TypeVar("T")
+
+
+def _plc(station_file: Path, settings: list[str] | None) -> "Plc":
+    from controller.config.load import load_without_prices
+
+    if not (plc := load_without_prices(station_file, settings or ()).station.plc):
+        raise InputError(f"{station_file}: plc: this is missing. Add it; `pump-mpc init` writes an example.")
+    return plc
+
+
+def _ask_plc(question: Coroutine[Any, Any, T]) -> T:
+    import asyncio
+
+    return asyncio.run(question)
+
+
+def init(
+    station_file: Annotated[Path, typer.Argument(metavar="[STATION]", help="The file to write.")] = Path(
+        "station.toml"
+    ),
+    force: Force = False,
+    settings: Settings = None,
+) -> None:
+    """Write a commented station file to start from."""
+    from controller.config.files import make_room
+    from controller.config.template import template
+
+    text = template(settings or ())
+    common.check_outputs({"STATION": station_file}, [])
+    make_room([station_file], force)
+    station_file.write_text(text, encoding="utf-8")
+    print(f"Wrote {station_file}. Put in your station's figures, then try:")
+    print(f"  pump-sim backtest {station_file} --start 2025-06-01 --days 30 --html saving.html")
+
+
+def cert(
+    station_file: StationArg,
+    pin: Annotated[bool, typer.Option("--pin", help="Fetch the PLC's certificate instead, and trust only it.")] = False,
+    force: Force = False,
+    settings: Settings = None,
+) -> None:
+    """Make the client's certificate and private key, or pin the PLC's certificate."""
+    from controller.config.files import make_room
+    from controller.plc import identity
+
+    plc = _plc(station_file, settings)
+    if pin:
+        from controller.plc.session import Session
+
+        if not (presented := _ask_plc(Session(plc, identity.Identity(identity.DEFAULT_URI)).server_certificate())):
+            raise FailedError(f"{plc.endpoint} presents no certificate. Enable a security policy on it.")
+        make_room([plc.server_certificate], force)
+        identity.save_certificate(plc.server_certificate, presented)
+        print(
+            f"Pinned {plc.server_certificate}. Before you rely on it, see that the PLC's own tool shows this thumbprint:"
+        )
+        return print(f"  {identity.fingerprint(presented)}")
+    make_room([plc.certificate, plc.private_key], force)
+    made = identity.make_certificate(plc.certificate, plc.private_key, plc.application_uri or identity.DEFAULT_URI)
+    print(
+        f"Wrote {plc.private_key}, which only you can read, and {plc.certificate}. Add the second to the PLC's trust list."
+    )
+    print(
+        f"  URI {identity.uri_of(made)}\n  thumbprint {identity.fingerprint(made)}\n  valid until {made.not_valid_after_utc:%Y-%m-%d}"
+    )
+
+
+def browse(
+    target: Annotated[
+        str, typer.Argument(metavar="STATION", help="The station file, or opc.tcp://HOST:PORT for no security.")
+    ],
+    match: Annotated[str, typer.Option(metavar="TEXT", help="Only tags that hold this.")] = "",
+    as_json: AsJson = False,
+    settings: Settings = None,
+) -> None:
+    """List the PLC's tags with their types and values, ready to paste."""
+    from controller.config.load import REFERENCE
+    from controller.plc import probe
+
+    if target.startswith("opc.tcp://"):
+        plc = _plc(REFERENCE, [f"plc.endpoint={target}", *(settings or ())])
+    else:
+        plc = _plc(Path(target), settings)
+    variables, whole = _ask_plc(probe.browse(plc, match))
+    if not whole:
+        common.print_notes(["the server has more nodes than were searched. Narrow the list with --match."])
+    if as_json:
+        return common.print_json({"tags": [v._asdict() | {"value": probe.printable(v.value)} for v in variables]})
+    for namespace in dict.fromkeys(variable.namespace for variable in variables):
+        rows = [
+            [json.dumps(v.tag, ensure_ascii=False), v.type, "read, write" if v.writable else "read", v.shown]
+            for v in variables
+            if v.namespace == namespace
+        ]
+        print(f"namespace = {json.dumps(namespace, ensure_ascii=False)}")
+        common.print_table(["Tag", "Type", "Access", "Value"], rows)
+        print()
+    if not variables:
+        print("No tags were found.", file=sys.stderr)
+
+
+def check(
+    station_file: StationArg,
+    shadow: Annotated[bool, typer.Option("--shadow", help="Check only what shadow mode needs.")] = False,
+    as_json: AsJson = False,
+    settings: Settings = None,
+) -> None:
+    """Test the file, the prices, the connection and every tag. It writes nothing."""
+    from controller.daemon.check import check_station
+
+    findings = _ask_plc(check_station(station_file, settings or (), shadow, time.time()))
+    problems = [finding for finding in findings if not finding.ok]
+    if as_json:
+        common.print_json({"ok": not problems, "findings": [finding._asdict() for finding in findings]})
+    else:
+        for finding in findings:
+            print(f"{'ok     ' if finding.ok else 'PROBLEM'} {finding.subject}: {finding.text}")
+        print(f"{len(problems)} problem(s)." if problems else "No problems.")
+    if problems:
+        raise typer.Exit(2 if any(finding.subject in ("file", "prices") for finding in problems) else 1)

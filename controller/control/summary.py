@@ -1,0 +1,48 @@
+"""A plan from rest, as plain values: the body of `plan --json`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from controller.control.motors import Motor
+from controller.control.planner import STRAY_M3, Plan
+from controller.control.reasons import changes
+from controller.model.station import Station
+
+
+def summarise(station: Station, plan: Plan, notes: Sequence[str]) -> dict[str, Any]:
+    iso, spot, names = station.calendar.iso, station.tariff.spot, [pump.name for pump in station.pumps.each]
+    counts, kwh = station.pumps.counts[plan.modes], plan.power_kw * station.control.sample_s / 3600
+    starts, cost = int(np.maximum(np.diff(counts, axis=0, prepend=0), 0).sum()), float(kwh @ plan.price_per_kwh)
+    if spot and not spot.covers(plan.edges_s[0], plan.edges_s[-1]):
+        span = f"from {iso(spot.known.edges[0])} until {iso(spot.known_until_s)}"
+        notes = [*notes, f"Prices are known {span}; outside that they are a forecast from the last known days."]
+    coming = changes(station, plan, tuple(map(Motor, names)), 0.0, len(plan.modes))
+    stages = plan.edges_s.searchsorted([change.utc_s for change in coming])
+    return {
+        "station": station.name,
+        "currency": station.tariff.currency,
+        "times": [iso(time) for time in plan.edges_s[:-1].tolist()],
+        "price_per_kwh": plan.price_per_kwh.tolist(),
+        "pumps_on": counts.sum(axis=1).tolist(),
+        "power_kw": plan.power_kw.tolist(),
+        "volume_m3": plan.volume_m3.tolist(),
+        "energy_kwh": float(kwh.sum()),
+        "energy_cost": cost,
+        "starts": starts,
+        "objective": cost + starts * station.control.start_cost + plan.terminal_cost,
+        "feasible": bool(plan.stray_m3.max() <= STRAY_M3),
+        "prices_known_until": spot and iso(spot.known_until_s),
+        "changes": [
+            {
+                "time": iso(change.utc_s),
+                "pumps": [name for name, on in zip(names, change.pumps, strict=True) if on],
+                "volume_m3": float(plan.volume_m3[stage]),
+                "price_per_kwh": float(plan.price_per_kwh[stage]),
+                "text": change.sentence,
+            }
+            for change, stage in zip(coming, stages, strict=True)
+        ],
+        "notes": list(notes),
+    }

@@ -1,0 +1,1 @@
+"""Time, scheduling, signals and systemd. It wires the rest together, and decides nothing."""

@@ -1,0 +1,68 @@
+"""Pick up a replaced price file, and keep the last good prices when it is broken or half written."""
+
+import contextlib
+import os
+
+import numpy as np
+import structlog
+
+from controller.config.load import Loaded
+from controller.config.tariff import read_spot, spot_path
+from controller.errors import InputError
+from controller.model.steps import Steps
+from controller.model.tariff import Spot
+
+log = structlog.get_logger()
+
+
+class PriceWatcher:
+    """Every call reads the disk, so make it from a thread."""
+
+    def __init__(self, loaded: Loaded, last_good: Spot | None, now_s: float) -> None:
+        """Raises InputError if there are no prices at all to start from."""
+        self._loaded, self._path = loaded, spot_path(loaded.keys, loaded.path)
+        self.spot, self.failure = (last_good if self._path else None), ""
+        self._seen = self._read = self._signature()
+        self._ended_lines = False
+        if self._path:
+            self._take(now_s, may_shorten=True)
+            if not self.spot:
+                raise InputError(self.failure)
+
+    def _signature(self) -> tuple[int, ...] | None:
+        with contextlib.suppress(OSError):
+            if self._path:
+                status = self._path.stat()
+                return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        return None
+
+    def check(self, now_s: float) -> None:
+        """A changed file is read once it has stayed the same from one check to the next."""
+        before, self._seen = self._seen, self._signature()
+        if before == self._seen != self._read:
+            self._read = self._seen
+            self._take(now_s, may_shorten=False)
+
+    def _take(self, now_s: float, may_shorten: bool) -> None:
+        assert self._path
+        try:
+            fresh, notes = read_spot(self._loaded.keys, self._loaded.path)
+            with self._path.open("rb") as file:
+                file.seek(-2, os.SEEK_END)
+                ends_line = b"\n" in file.read()
+        except Exception as error:  # nothing in a file that some script fetched may stop control
+            self.failure = str(error) if isinstance(error, InputError) else f"{self._path}: {error}"
+            return
+        known, old = fresh.known, self.spot
+        if self._ended_lines and not ends_line and len(known.values) > 1:
+            known = Steps(known.edges[:-1], known.values[:-1])  # the last number may have been cut in two
+        if old and known.edges[-1] < old.known_until_s and not may_shorten:
+            self.failure = f"{self._path}: it ends before the prices already known, so it may be half written."
+            return
+        if old and old.known.edges[0] < known.edges[0]:  # a file of tomorrow's prices alone must not erase today's
+            earlier = old.known.within(old.known.edges[0], known.edges[0])
+            known = Steps(np.append(earlier.edges[:-1], known.edges), np.append(earlier.values, known.values))
+        self.spot, self.failure = Spot(known, fresh.published_minute).recent(now_s), ""
+        self._ended_lines |= ends_line
+        until = self._loaded.station.calendar.iso(self.spot.known_until_s)
+        log.info("prices read", known_until=until, beyond="forecast from recent days", notes=notes)

@@ -1,0 +1,27 @@
+"""The daemon as a process: signals, and systemd's watchdog."""
+
+import asyncio
+import signal
+
+from controller.daemon.host import notify, watchdog_s
+from controller.daemon.loop import Daemon
+
+
+async def serve(daemon: Daemon) -> None:
+    """Until SIGTERM or SIGINT. SIGHUP reloads."""
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_signal_handler(signal.SIGTERM, stop.set)
+    loop.add_signal_handler(signal.SIGINT, stop.set)
+    loop.add_signal_handler(signal.SIGHUP, daemon.reload)
+    feeding = asyncio.create_task(_feed_watchdog(daemon))
+    try:
+        await daemon.run(stop)
+    finally:
+        feeding.cancel()
+
+
+async def _feed_watchdog(daemon: Daemon) -> None:
+    while limit_s := watchdog_s():
+        await asyncio.sleep(min(limit_s / 4, 2))
+        if daemon.is_alive():
+            notify("WATCHDOG=1")

@@ -1,0 +1,1 @@
+"""The PLC, over OPC UA."""

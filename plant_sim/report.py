@@ -1,0 +1,32 @@
+"""The backtest as one self-contained page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from controller.web.charts import FAINT, Run, figure
+from controller.web.pages import render
+from plant_sim.backtest import Result
+
+
+def render_report(result: Result, notes: Sequence[str]) -> str:
+    station, edges = result.station, result.trace.edges_s
+    runs = [
+        Run(
+            "Level control",
+            edges,
+            result.level_trace.volume_m3,
+            result.level_trace.running.sum(axis=1) * 1.0,
+            np.zeros(0),
+            FAINT,
+        ),
+        Run("MPC", edges, result.trace.volume_m3, result.trace.running.sum(axis=1) * 1.0, station.tariff.prices(edges)),
+    ]
+    chart = figure(station, runs)
+    if edges[-1] - edges[0] > 10 * 86_400:  # open on the first week: a year at once is a smear
+        axis = chart["layout"]["xaxis"]
+        axis["range"][1] = axis["range"][0] + 7 * 86_400_000
+        axis["rangeslider"] = {"thickness": 0.06}
+    span = [f"{station.calendar.local(time):%d %B %Y %H:%M}" for time in edges[[0, -1]]]
+    return render("report.html", Path(__file__).parent, r=result, span=span, notes=notes, figure=chart)
