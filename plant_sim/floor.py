@@ -71,7 +71,8 @@ def floor_energy_cost(station: Station, trace: Trace, pump_scale: float) -> floa
     model.run()
     if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
         # Outside the band, pumps on a curve can do a little more than any point within it.
-        model.changeRowsBounds(blocks, own + blocks, 0 * ones, 2 * ones)
+        for row in range(blocks, 2 * blocks):
+            model.changeRowBounds(row, 0, 2)
         model.run()
     if model.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise FailedError(f"the floor could not be found: {model.modelStatusToString(model.getModelStatus())}")

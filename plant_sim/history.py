@@ -39,4 +39,6 @@ def _cover(loaded: Loaded, path: Path, steps: Steps, start_s: float, end_s: floa
     if short_s > _HELD_S or first_s >= end_s or last_s <= start_s:
         problem = f"it covers {iso(first_s)} to {iso(last_s)}, and the backtest needs {iso(start_s)} to {iso(end_s)}"
         raise InputError(f"{path}: {problem}. Change --start or --days.")
-    return [f"{path}: it falls {short_s / 3600:.2g} h short of the backtest, and that gap was filled."] * (short_s > 1)
+    return [f"{path}: it falls {short_s / 3600:.2g} h short of the backtest, and that gap was filled."] * bool(
+        short_s > 1
+    )

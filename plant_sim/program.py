@@ -34,7 +34,7 @@ class Drive:
 
 @dataclass
 class Program:
-    """Levels are shares of the band that rise as pumping gets more urgent: 1 is full when draining, empty when filling."""
+    """Levels are shares of the band that rise with the need to pump: 1 is full if draining, empty if filling."""
 
     drives: list[Drive]
     stages: Sequence[tuple[float, float]]  # start and stop

@@ -73,18 +73,21 @@ def _run(model):
 
 
 def highs_rdpa(case, time_limit=60):
-    """(objective or None, solve seconds, proved). Tight: the running total has whole-number bounds."""
+    """(objective or None, solve seconds, proved).
+
+    The variables are the running totals, with whole-number bounds. With free starts the relaxation is then exact.
+    """
     lo, hi, constant = lattice_bounds(case)
     if (lo > hi).any():
         return None, 0.0, False
     model, used, before = _highs(time_limit), 0, case["pumps_on"]
-    for s, cost in enumerate(case["pump_cost"]):
-        count = model.addIntegral(0, case["pumps"], cost - case["terminal_cost"] * case["pump_volume"])
-        total = model.addVariable(lo[s], hi[s])
-        model.addConstr(total == used + count)
+    per_total = -np.diff(case["pump_cost"], append=case["terminal_cost"] * case["pump_volume"])
+    for s, cost in enumerate(per_total):
+        total = model.addIntegral(lo[s], hi[s], cost)
+        model.addConstr(0 <= total - used <= case["pumps"])
         if case["start_cost"]:
-            model.addConstr(model.addVariable(0, case["pumps"], case["start_cost"]) >= count - before)
-        used, before = total, count
+            model.addConstr(model.addVariable(0, case["pumps"], case["start_cost"]) >= total - used - before)
+        used, before = total, total - used
     model.changeObjectiveOffset(constant)
     return _run(model)
 

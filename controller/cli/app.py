@@ -5,8 +5,13 @@ from controller.cli.common import command, new_app
 
 app = new_app("Cuts a pumping station's electricity bill without risking its reservoir.")
 
-for function in (
-    *(commission.init, plan.plan, commission.cert, commission.browse, commission.check),
-    *(run.run, status.status, records.export, records.replay),
-):
-    command(app)(function)
+register = command(app)
+register(commission.init)
+register(plan.plan)
+register(commission.cert)
+register(commission.browse)
+register(commission.check)
+register(run.run)
+register(status.status)
+register(records.export)
+register(records.replay)

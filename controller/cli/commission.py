@@ -70,18 +70,12 @@ def cert(
             raise FailedError(f"{plc.endpoint} presents no certificate. Enable a security policy on it.")
         make_room([plc.server_certificate], force)
         identity.save_certificate(plc.server_certificate, presented)
-        print(
-            f"Pinned {plc.server_certificate}. Before you rely on it, see that the PLC's own tool shows this thumbprint:"
-        )
+        print(f"Pinned {plc.server_certificate}. See that the PLC's own tool shows this thumbprint:")
         return print(f"  {identity.fingerprint(presented)}")
     make_room([plc.certificate, plc.private_key], force)
     made = identity.make_certificate(plc.certificate, plc.private_key, plc.application_uri or identity.DEFAULT_URI)
-    print(
-        f"Wrote {plc.private_key}, which only you can read, and {plc.certificate}. Add the second to the PLC's trust list."
-    )
-    print(
-        f"  URI {identity.uri_of(made)}\n  thumbprint {identity.fingerprint(made)}\n  valid until {made.not_valid_after_utc:%Y-%m-%d}"
-    )
+    print(f"Wrote {plc.private_key}, which only you can read, and {plc.certificate}. The PLC must trust the second.")
+    print(f"  URI {identity.uri_of(made)}\n  thumbprint {identity.fingerprint(made)}")
 
 
 def browse(

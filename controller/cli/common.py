@@ -7,13 +7,11 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, ParamSpec
+from typing import Annotated, Any
 
 import typer
 
 from controller.errors import FailedError, InputError
-
-P = ParamSpec("P")
 
 StationArg = Annotated[Path, typer.Argument(metavar="STATION", help="The station file.", show_default=False)]
 Settings = Annotated[
@@ -31,16 +29,16 @@ def new_app(text: str) -> typer.Typer:
     return typer.Typer(help=text, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
-def command(app: typer.Typer) -> Callable[[Callable[P, None]], Callable[P, None]]:
+def command(app: typer.Typer) -> Callable[[Callable[..., None]], None]:
     """Register a command whose bad input exits with 2 and whose failure with 1, each with a message."""
 
-    def register(function: Callable[P, None]) -> Callable[P, None]:
+    def register(function: Callable[..., None]) -> None:
         @wraps(function)
-        def guarded(*args: P.args, **kwargs: P.kwargs) -> None:
+        def guarded(**options: Any) -> None:
             for stream in (sys.stdout, sys.stderr):  # a name must not fail to print in an ASCII locale
                 getattr(stream, "reconfigure", dict)(errors="backslashreplace")
             try:
-                function(*args, **kwargs)
+                function(**options)
             except BrokenPipeError:
                 raise  # the reader has seen enough, which the framework takes quietly
             except (InputError, FailedError, OSError) as error:
@@ -49,7 +47,6 @@ def command(app: typer.Typer) -> Callable[[Callable[P, None]], Callable[P, None]
                 raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
 
         app.command()(guarded)
-        return guarded
 
     return register
 
@@ -104,10 +101,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def state_dir_for(station_file: Path, given: Path | None) -> Path:
-    if given or (
-        given := Path(os.environ["STATE_DIRECTORY"].split(":")[0]) if "STATE_DIRECTORY" in os.environ else None
-    ):
+    if given:
         return given
+    if from_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(from_systemd.split(":")[0])
     if station_file.absolute().parent == Path("/etc/pump-mpc"):  # where the service's stations are
         return Path("/var/lib/pump-mpc", station_file.stem)
     home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111 - raises with no home

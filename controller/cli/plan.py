@@ -66,10 +66,9 @@ def plan(
         for c in summary["changes"]
     ]
     common.print_table(["When", "Running", "m3", f"{station.tariff.currency}/kWh", "Why"], rows, right=(2, 3))
+    ending = f"it ends at {made.volume_m3[-1]:,.0f} m3"
     cost = f"{station.tariff.currency} {summary['energy_cost']:,.2f}"
-    print(
-        f"\n{summary['energy_kwh']:,.0f} kWh for {cost}, with {summary['starts']} starts; it ends at {made.volume_m3[-1]:,.0f} m3."
-    )
+    print(f"\n{summary['energy_kwh']:,.0f} kWh for {cost}, with {summary['starts']} starts; {ending}.")
     print(
         "The band is held." if summary["feasible"] else "The band is NOT held: this is the schedule that strays least."
     )

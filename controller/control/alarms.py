@@ -197,7 +197,7 @@ def update(
             kept.append(entry._replace(absent_polls=entry.absent_polls + 1))
         elif entry.raised_utc_s is not None:
             events.append(Event(False, entry))
-    return tuple(kept), tuple(events)
+    return tuple(kept), tuple(sorted(events, key=lambda event: event.raised))
 
 
 def raised(entries: tuple[Entry, ...]) -> list[Entry]:

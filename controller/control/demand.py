@@ -117,8 +117,8 @@ def _best_cap(
     def power_by_step(cap_kw: float) -> Floats:
         """Sharing a stage between two modes gives any flow between theirs. Infinite past the largest."""
         within = usable[pumps.peak_kw[usable] <= cap_kw]
-        hull = lower_hull(flow[within], power[within])
-        return np.interp(steps[:, 0] * step_m3s * (1 - 1e-9), *np.array(hull).T, right=np.inf)
+        flows, powers = np.array(lower_hull(flow[within], power[within])).T
+        return np.asarray(np.interp(steps[:, 0] * step_m3s * (1 - 1e-9), flows, powers, right=np.inf))
 
     def month_cost(cap_kw: float) -> float:
         kw = np.where(charged, power_by_step(cap_kw), uncapped)

@@ -16,7 +16,8 @@ _INFLOW_PER_ROOT_HOUR = 0.05  # about what a town's demand departs from its patt
 _FACTOR_PER_ROOT_HOUR = 0.002  # wear is slow, but like pumps differ by a percent or so
 _SURGE = 0.3  # what the inflow may have become when the filter keeps missing on one side
 _FIRST_NOISE, _LEAST_NOISE = 0.005, 0.0001  # of the band
-_SURGE_LEAN = 1.7  # four standard deviations of `lean`
+_WILD = 4.0  # standard deviations of one miss
+_SURGE_LEAN = 1.7  # four standard deviations of `lean`, and what two wild misses on one side come to
 
 
 class Estimate(NamedTuple):
@@ -70,13 +71,17 @@ def correct(
 
     qq += (_INFLOW_PER_ROOT_HOUR * scale) ** 2 * dt / 3600 + 0.01 * inflow_change_m3s**2
     ff += _FACTOR_PER_ROOT_HOUR**2 * dt / 3600
+    miss = measured_m3 - volume - expected
+    spread = vv + noise + dt * (2 * vq + dt * qq) + pumped * (2 * vf + 2 * dt * qf + pumped * ff)
+    deviations = miss / spread**0.5
+    lean, wild = 0.7 * lean + 0.3 * min(max(deviations, -_WILD), _WILD), abs(deviations) > _WILD
     if abs(lean) > _SURGE_LEAN:
-        vv, qq, lean = vv + noise, qq + (_SURGE * scale) ** 2, 0.0
+        # The inflow has changed by more than it should. Say so before correcting, or the pumps would take the blame.
+        vv, qq, lean, wild = vv + miss**2 / 4, qq + (_SURGE * scale) ** 2 + (miss / dt) ** 2 / 4, 0.0, False
     new_vq, new_vf = vq + dt * qq + pumped * qf, vf + dt * qf + pumped * ff
     vv, vq, vf = vv + dt * (vq + new_vq) + pumped * (vf + new_vf), new_vq, new_vf
-
-    miss, spread = measured_m3 - volume - expected, vv + noise
-    gain_v, gain_q, gain_f = vv / spread, vq / spread, vf / spread
+    weight = 0.0 if wild else 1 / (vv + noise)  # one wild reading teaches nothing
+    gain_v, gain_q, gain_f = vv * weight, vq * weight, vf * weight
     return Estimate(
         inflow + gain_q * miss,
         min(max(factor + gain_f * miss, 0.3), 2.0),  # further out is a fault, and no figure to plan with
@@ -88,5 +93,5 @@ def correct(
         measured_m3,
         pumped_m3,
         residual,
-        0.7 * lean + 0.3 * miss / spread**0.5,
+        lean,
     )

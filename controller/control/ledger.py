@@ -1,6 +1,7 @@
 """What the pumps have cost today and this month, and an estimate of what level control would have.
 
-The estimate runs level control on an imagined reservoir that receives the estimated inflow. It never affects a decision.
+The estimate runs level control on an imagined reservoir that receives the estimated inflow.
+It never affects a decision.
 """
 
 from datetime import timedelta

@@ -49,8 +49,8 @@ def check(
             return watch, None
         return watch, volume
 
-    # A storm can bring several times what the pumps remove, so only more than that is impossible.
-    possible = _JUMP_SHARE * band + 3 * max(capacity, abs(net_m3s)) * elapsed_s + 6 * scatter + owed
+    # A storm can add more than the pumps remove within one poll, so only far more than that is impossible.
+    possible = _JUMP_SHARE * band + (1.5 * capacity + abs(net_m3s)) * elapsed_s + 6 * scatter + owed
     scatter += 0.05 * (min(change, possible) - scatter)
     if change > possible:
         found["level_jump", ""] = f"{level_m - station.reservoir.shape.level(before):+.2f} m"

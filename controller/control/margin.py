@@ -18,7 +18,7 @@ class Margin(NamedTuple):
 
 class Misses(NamedTuple):
     mean_square_m6: float = 0.0
-    count: int = 0
+    scored: int = 0
     # The last plan's starting point and forecast:
     at_s: float | None = None
     volume_m3: float = 0.0
@@ -33,11 +33,11 @@ def score(station: Station, misses: Misses, flows: Flows, volume_m3: float, pump
     moved = misses.inflow_m3s * (now_s - misses.at_s) + flows.estimate.pump_factor * (pumped_m3 - misses.pumped_m3)
     square = (volume_m3 - misses.volume_m3 - moved) ** 2
     mean = _mean_square(station, misses)
-    return Misses(mean + max(1 / (misses.count + 5), _LEAST_WEIGHT) * (square - mean), misses.count + 1)
+    return Misses(mean + max(1 / (misses.scored + 5), _LEAST_WEIGHT) * (square - mean), misses.scored + 1)
 
 
 def _mean_square(station: Station, misses: Misses) -> float:
-    return misses.mean_square_m6 if misses.count else (_FIRST_ERROR * station.reservoir.band_m3) ** 2
+    return misses.mean_square_m6 if misses.scored else (_FIRST_ERROR * station.reservoir.band_m3) ** 2
 
 
 def size(station: Station, misses: Misses, flows: Flows) -> Margin:

@@ -34,41 +34,37 @@ class Lock(NamedTuple):
     for_s: float
 
 
-def watch(
-    station: Station,
-    motor: Motor,
-    running: bool,
-    available: bool,
-    obeying_s: float,
-    interlocked: bool,
-    now_s: float,
-    found: Found,
-) -> tuple[Motor, bool]:
-    """The motor now, and whether the plan did not expect that.
+class Obedience(NamedTuple):
+    """What a pump that differs from its command can be blamed for."""
 
-    `obeying_s` is the time since the last poll if the PLC has been following the commands, and otherwise zero.
-    `interlocked` says that the level is at the limit where the PLC may rightly stop pumps.
-    """
+    following: bool  # the PLC has been following the commands since the last poll
+    confirmed_s: float  # for this long its program is newly known to have run
+    interlocked: bool  # the level is at the limit where the PLC may rightly stop pumps
+
+
+def watch(
+    station: Station, motor: Motor, running: bool, available: bool, plc: Obedience, now_s: float, found: Found
+) -> tuple[Motor, bool]:
+    """The motor now, and whether the plan did not expect that."""
     if available and motor.available and running == motor.running == motor.wanted and not motor.fault:
         return (motor._replace(waited_s=0.0) if motor.waited_s else motor), False
-    before, fault, retry_s = motor, motor.fault, motor.retry_s
+    before, fault, retry_s, dropped = motor, motor.fault, motor.retry_s, motor.running and not running
     if running != motor.running:
         starts = tuple(t for t in motor.starts_s if t > now_s - 3600) + (now_s,) * running
         motor = motor._replace(running=running, changed_s=now_s, starts_s=starts, run_s=3600 * motor.hours(now_s))
-    disobeys = available and running != motor.wanted and obeying_s > 0 and not (interlocked and not running)
-    waited_s = motor.waited_s + obeying_s if disobeys else 0.0
-    if not available or (fault == "failed" and running) or (fault == "stuck" and not running):
+    disobeys = available and running != motor.wanted and plc.following and (running or not plc.interlocked)
+    waited_s = motor.waited_s + plc.confirmed_s if disobeys else 0.0
+    if not available or fault == ("failed" if running else "stuck") or ("plc_stopped", "") in found:
         fault, retry_s = "", LONG_AGO_S
-    if disobeys and (waited_s >= station.control.response_s or (before.running and not running)):
+    if disobeys and plc.confirmed_s and (dropped or waited_s >= station.control.response_s):
         fault, retry_s = ("stuck", LONG_AGO_S) if running else ("failed", now_s + _RETRY_S)
-    wanted = motor.wanted and available and now_s >= retry_s
-    if not available:
-        if ("available_bad", motor.name) not in found:
-            found["pump_in_hand" if running else "pump_unavailable", motor.name] = ""
-    elif fault:
+    if fault:
         found[f"pump_{fault}", motor.name] = ""
+    elif not available and ("available_bad", motor.name) not in found:
+        found["pump_in_hand" if running else "pump_unavailable", motor.name] = ""
+    wanted = motor.wanted and available and not dropped and now_s >= retry_s  # whatever stopped it, it now rests
     surprise = (available, fault, wanted) != (before.available, before.fault, before.wanted)
-    surprise |= running != before.running and (running != before.wanted or not obeying_s)
+    surprise |= running != before.running and (running != before.wanted or not plc.following)
     return motor._replace(available=available, wanted=wanted, waited_s=waited_s, fault=fault, retry_s=retry_s), surprise
 
 

@@ -78,9 +78,10 @@ def _why(station: Station, plan: Plan, stage: int, flow_before: float, flow_afte
     limit = "to stay above the lower limit" if station.fills == more else "to stay below the upper limit"
 
     def price_at(index: int, fallback: str) -> str:
-        named = len(station.tariff.periods) > 1 and not station.tariff.spot
         period = station.tariff.period_at(plan.edges_s[index + 1] - 1).replace("_", "-")
-        return f"the {_clock(station, plan, index)} {period if named else fallback}"
+        name = period if period.endswith("peak") else f"{period} rate"
+        named = len(station.tariff.periods) > 1 and not station.tariff.spot
+        return f"the {station.calendar.local(plan.edges_s[index]):%H:%M} {name if named else fallback}"
 
     rises = np.flatnonzero(price[stage:] > price[stage] + step)
     falls = np.flatnonzero(price[stage:] < price[stage] - step)
@@ -88,7 +89,9 @@ def _why(station: Station, plan: Plan, stage: int, flow_before: float, flow_afte
         return f"to avoid {price_at(stage, 'high price')}"
     if stage and price[stage - 1] - price[stage] > step and more:
         return "now that the price has fallen"
-    if forced:
+    # If the extra pumping lasts until about when the price rises, that is its purpose, however near the limit.
+    lasts = np.append(plan.modes[stage:] != plan.modes[stage], True).argmax()
+    if forced and not (more and rises.size and lasts * 0.7 <= rises[0] <= lasts + 2):
         return limit
     if more:
         if rises.size and (not falls.size or rises[0] < falls[0]):

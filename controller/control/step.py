@@ -27,11 +27,12 @@ def step(station: Station, state: State, readings: Readings, now: Now) -> tuple[
         state = state._replace(now=now, flows=forecast.interrupted(state.flows))
     else:
         shake = handshake.watch(control, shake, readings, now.steady_s, found)
-        commanding = commanding and shake.mode is Mode.MPC and bool(readings.remote is not False)
-        state, volume, surprise = _observe(station, state, readings, obeyed and commanding, now, found)
+        commanding = commanding and shake.mode is Mode.MPC and readings.remote is not False
+        ran_s = min(shake.plc_changed_s - state.handshake.plc_changed_s, control.fallback_s)
+        state, volume, surprise = _observe(station, state, readings, obeyed and commanding, ran_s, now, found)
         if surprise:
             # After a missed beat the PLC may have fallen back sooner than expected, so take over afresh.
-            why, commanding = "pumps changed", commanding and obeyed
+            why, commanding = why or "pumps changed", commanding and obeyed
 
     # No beat in any doubt, even one too short to be an alarm.
     doubt = bool(found or state.alarms) and any(
@@ -73,7 +74,7 @@ def _check_time(station: Station, state: State, now: Now, found: Found) -> str:
 
 
 def _observe(
-    station: Station, state: State, readings: Readings, obeying: bool, now: Now, found: Found
+    station: Station, state: State, readings: Readings, obeying: bool, ran_s: float, now: Now, found: Found
 ) -> tuple[State, float | None, bool]:
     """The state after these readings, the volume if it can be planned from, and whether a pump surprised the plan."""
     reservoir, flows, dt = station.reservoir, state.flows, now.steady_s - state.now.steady_s
@@ -97,9 +98,9 @@ def _observe(
         )
 
     room = reservoir.max_m3 - last_m3 if station.fills else last_m3 - reservoir.min_m3
-    each, surprise = [], False
+    each, surprise, plc = [], False, motors.Obedience(obeying, ran_s, room <= 0)
     for motor, runs, ready in zip(state.motors, running, available, strict=True):
-        motor, changed = motors.watch(station, motor, runs, ready, dt * obeying, room <= 0, now.steady_s, found)
+        motor, changed = motors.watch(station, motor, runs, ready, plc, now.steady_s, found)
         each.append(motor)
         surprise |= changed
 

@@ -85,7 +85,7 @@ class Daemon:
             self._journal = Journal(self._recorder, recalled)
             closing.callback(self._journal.close)
             self.web = WebServer(station.listen)
-            closing.callback(lambda: self.web and self.web.close())
+            closing.callback(lambda: self.web.close() if self.web else None)
             self._sampler = Sampler(clock, self._wake.set)
             closing.callback(self._sampler.close)
             self._sampler.align(station.control.sample_s)

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import zlib
-from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -75,15 +74,13 @@ def pack(value: Memory | Inputs) -> bytes:
     return zlib.compress(json.dumps(_plain(value)).encode())
 
 
-@cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
+_ADAPTERS: dict[type, TypeAdapter[Any]] = {Memory: TypeAdapter(Memory), Inputs: TypeAdapter(Inputs)}
 
 
 def unpack(kind: type[T], data: bytes) -> T:
     """Raises ValueError if it is damaged."""
     try:
-        value: T = _adapter(kind).validate_python(json.loads(zlib.decompress(data)))
+        value: T = _ADAPTERS[kind].validate_python(json.loads(zlib.decompress(data)))
     except (zlib.error, TypeError) as error:
         raise ValueError(error) from None
     return value

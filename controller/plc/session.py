@@ -13,6 +13,7 @@ from typing import Any
 
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
+from asyncua.ua.uaerrors import UaStatusCodeError
 from cryptography import x509
 
 from controller.errors import FailedError
@@ -29,7 +30,7 @@ _REMEDIES = {
     "BadUserAccessDenied BadIdentityTokenRejected BadIdentityTokenInvalid": (
         "the PLC refused the user or the password; check plc.username and plc.password_file"
     ),
-    "BadCertificateUriInvalid": "the application URI is not the one in the client's certificate; see plc.application_uri",
+    "BadCertificateUriInvalid": "the application URI does not match plc.certificate; see plc.application_uri",
     "BadCertificateUntrusted BadSecurityChecksFailed BadCertificateInvalid BadCertificateUseNotAllowed": (
         "the PLC does not trust the client's certificate; add plc.certificate to its trust list"
     ),
@@ -71,7 +72,7 @@ class Session:
                 "refused the connection" if isinstance(error, ConnectionRefusedError) else f"is unreachable ({error})"
             )
             return f"{self.plc.endpoint} {reason}; check plc.endpoint, the network, and that its OPC UA server is on"
-        if isinstance(error, ua.UaStatusCodeError):
+        if isinstance(error, UaStatusCodeError):
             name = ua.StatusCode(error.code).name
             return next((f"{text} ({name})" for names, text in _REMEDIES.items() if name in names.split()), name)
         return f"{type(error).__name__}: {error}"
@@ -121,7 +122,7 @@ class Session:
         if pinned and presented != pinned:
             raise LinkError(
                 f"the PLC's certificate ({fingerprint(presented) if presented else 'none'}) is not the one pinned in "
-                f"plc.server_certificate, {self.plc.server_certificate}; if it was renewed, run `pump-mpc cert --pin --force`"
+                "plc.server_certificate; if it was renewed, run `pump-mpc cert --pin --force`"
             )
         async with self.request(2):
             try:
@@ -132,7 +133,7 @@ class Session:
                 raise LinkError("the PLC refused the secure channel; add plc.certificate to its trust list") from None
             if self._unclosed:
                 self.client.uaclient.session.restore_authentication_token(self._unclosed)
-                with contextlib.suppress(ua.UaStatusCodeError):  # it has expired, or the PLC has restarted
+                with contextlib.suppress(UaStatusCodeError):  # it has expired, or the PLC has restarted
                     await self._activate()
                     await self.client.uaclient.close_session(True)
                 self.client.uaclient.session.restore_authentication_token(ua.NodeId())
@@ -140,7 +141,7 @@ class Session:
             self._unclosed = (await self.client.create_session()).AuthenticationToken
             try:
                 await self._activate()
-            except ua.UaStatusCodeError:
+            except UaStatusCodeError:
                 await self.close()
                 raise
         self.is_open = True

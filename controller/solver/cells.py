@@ -11,22 +11,25 @@ beyond the limits share the two outermost cells, where the penalty decides.
 A change of mode that must be held for m stages is one edge, m stages long.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.solver.jit import helper, inlined, kernel
+from controller.solver.jit import helper, inlined, kernel, loop
 from controller.solver.lattice import stray_cost
 from controller.solver.problem import Floats, Ints, Problem
 
-_SOURCE_BITS = 8  # a label's origin is its cell and its mode, and eight pumps have at most 256 modes
+_MODE_BITS = 8  # a label's origin is its cell and its mode, and eight pumps have at most 256 modes
+_unsigned: Any = np.uint64  # an index that cannot be negative, which saves numba a test in the inner loops
 
 
 @inlined
-def at_volume(table: Floats, mode: int, knot: float) -> float:
+def _at_volume(table: Floats, mode: int, knot: float) -> float:
     """Interpolate a row of `removed` or `power`. Past the outer knots it stays level."""
-    knot = min(max(knot, 0.0), table.shape[1] - 1.000000001)
-    row, k = np.uint64(mode), np.uint64(knot)
-    return float(table[row, k] + (knot - k) * (table[row, k + np.uint64(1)] - table[row, k]))
+    knot = min(max(knot, 0.0), table.shape[-1] - 1.000000001)
+    row, k = _unsigned(mode), int(knot)
+    return float(table[row, _unsigned(k)] + (knot - k) * (table[row, _unsigned(k + 1)] - table[row, _unsigned(k)]))
 
 
 @inlined
@@ -34,135 +37,165 @@ def one_stage(
     removed: Floats, power: Floats, first_knot: float, per_knot: float, mode: int, volume: float, inflow: float
 ) -> tuple[float, float]:
     """The volume after a stage, and the power drawn, both by the midpoint rule."""
-    middle = volume + 0.5 * (inflow - at_volume(removed, mode, (volume - first_knot) * per_knot))
+    middle = volume + 0.5 * (inflow - _at_volume(removed, mode, (volume - first_knot) * per_knot))
     knot = (middle - first_knot) * per_knot
-    return volume + inflow - at_volume(removed, mode, knot), at_volume(power, mode, knot)
+    return volume + inflow - _at_volume(removed, mode, knot), _at_volume(power, mode, knot)
+
+
+class _Labels(NamedTuple):
+    """[place, mode, cell]. The places are a ring, with one for each stage that an edge can reach."""
+
+    rank: Floats  # the cost so far, plus the value of the water
+    volume: Floats
+    came_from: NDArray[np.int32]  # [stage, mode, cell]
+    last_edge: Ints  # [mode, cell] the stage at which a final label's edge began, since the horizon may cut it short
+    first: Ints  # [place] the cells in use
+    end: Ints
+    origin: Floats  # [stage] the volume at which cell 0 begins
+    width: float
+    water_value: float
+    hold: Ints  # [mode, mode] the stages for which a change holds
+    level_matters: bool
 
 
 @helper
-def _changes(problem: Problem) -> tuple[Ints, Ints]:
-    """For each pair of modes, the starts between them and the stages for which the change holds."""
-    modes, groups = problem.counts.shape
-    starts, hold = np.zeros((modes, modes), np.int64), np.ones((modes, modes), np.int64)
+def _first_labels(problem: Problem, cells: int, water_value: float) -> _Labels:
+    stages, (modes, groups) = len(problem.price), problem.counts.shape
+    bottom, top, level_matters = np.inf, -np.inf, False
+    for s in range(stages):
+        bottom, top = min(bottom, problem.low[s]), max(top, problem.high[s])
+    width, origin, drift = max(top - bottom, 1e-9) / cells, np.empty(stages), 0.0
+    for s in range(stages):
+        drift += problem.inflow[s]
+        origin[s] = bottom - 2 * width + drift % width
+    cells += 4  # for that drift, and one beyond each limit
+
+    hold, places = np.empty((modes, modes), np.int64), 2
     for a in range(modes):
+        for k in range(len(problem.knots)):
+            level_matters |= (
+                problem.removed[a, k] != problem.removed[a, 0] or problem.power[a, k] != problem.power[a, 0]
+            )
         for b in range(modes):
+            hold[a, b] = 1
             for g in range(groups):
                 more = problem.counts[b, g] - problem.counts[a, g]
-                starts[a, b] += max(more, 0)
                 if more:
                     hold[a, b] = max(hold[a, b], problem.run_hold[g] if more > 0 else problem.rest_hold[g])
-    return starts, hold
+            places = max(places, min(hold[a, b], stages) + 1)
+
+    rank, volume = np.full((places, modes, cells), np.inf), np.empty((places, modes, cells))
+    first, end = np.full(places, cells), np.full(places, 0)
+    rank[0, problem.running, 0], volume[0, problem.running, 0] = water_value * problem.volume, problem.volume
+    first[0], end[0] = 0, 1
+    came_from, last_edge = np.empty((stages + 1, modes, cells), np.int32), np.empty((modes, cells), np.int64)
+    return _Labels(rank, volume, came_from, last_edge, first, end, origin, width, water_value, hold, level_matters)
 
 
-@helper
-def _offer(rank: Floats, source: NDArray[np.int64], a: int, b: int, extra: float, first: int, end: int) -> None:
+@inlined
+def _offer(rank: Floats, source: Ints, a: int, b: int, extra: float, first: int, end: int) -> None:
     """In each cell, let mode b come from mode a's best source, at an extra cost, if that is better."""
-    for c in range(np.uint64(first), np.uint64(end)):
-        offered = rank[a, c] + extra
-        better = offered < rank[b, c]
-        source[b, c] = source[a, c] if better else source[b, c]
-        rank[b, c] = offered if better else rank[b, c]
+    rank_a, rank_b, source_a, source_b = rank[a], rank[b], source[a], source[b]
+    for c in range(_unsigned(first), _unsigned(end)):
+        offered, own, theirs, ours = rank_a[c] + extra, rank_b[c], source_a[c], source_b[c]
+        rank_b[c], source_b[c] = (offered if offered < own else own), (theirs if offered < own else ours)
+
+
+@loop
+def _best_sources(problem: Problem, labels: _Labels, now: int, nudge: float, rank: Floats, source: Ints) -> None:
+    """The cheapest mode to come from, one group at a time: up the counts paying for starts, then down for free."""
+    counts, first, end = problem.counts, labels.first[now], labels.end[now]
+    step = modes = len(counts)
+    for m in range(modes):
+        for c in range(_unsigned(first), _unsigned(end)):
+            rank[m, c], source[m, c] = labels.rank[now, m, c], m
+    for g in range(counts.shape[-1]):
+        step //= counts[modes - 1, g] + 1
+        for m in range(modes):
+            if counts[m, g]:
+                _offer(rank, source, m - step, m, problem.start_cost + nudge, first, end)
+        for m in range(modes - 1, -1, -1):
+            if counts[m, g]:
+                _offer(rank, source, m, m - step, nudge, first, end)
+
+
+@inlined
+def _edge(problem: Problem, labels: _Labels, s: int, now: int, cell: int, was: int, mode: int, total: float) -> None:
+    """Run `mode` from a label for as long as the change holds, and keep the result if it is its cell's best."""
+    stages, places, terminal = len(problem.price), len(labels.first), problem.terminal
+    volume, m, slack = (
+        labels.volume[_unsigned(now), _unsigned(was), _unsigned(cell)],
+        _unsigned(mode),
+        1e-7 * labels.width,
+    )
+    total -= labels.water_value * volume
+    end = min(s + labels.hold[_unsigned(was), m], stages)
+    for k in range(_unsigned(s), _unsigned(end)):
+        if labels.level_matters:
+            knots = problem.knots[0], 1.0 / (problem.knots[1] - problem.knots[0])
+            volume, power = one_stage(
+                problem.removed, problem.power, knots[0], knots[1], mode, volume, problem.inflow[k]
+            )
+        else:
+            volume, power = volume + problem.inflow[k] - problem.removed[m, 0], problem.power[m, 0]
+        total += problem.price[k] * power + problem.surcharge[k, m]
+        total += stray_cost(volume - problem.high[k] - slack, problem.low[k] - volume - slack, problem.penalty)
+    if end == stages:
+        total += terminal.slope * volume + terminal.curvature * (volume - terminal.centre) ** 2
+    else:
+        total += labels.water_value * volume
+    then = _unsigned(now + end - s - (places if now + end - s >= places else 0))
+    reached = (volume - labels.origin[_unsigned(end - 1)]) * (1.0 / labels.width)
+    to = int(min(max(reached, 0.0), labels.rank.shape[-1] - 1.0))
+    if total < labels.rank[then, m, _unsigned(to)]:
+        labels.rank[then, m, _unsigned(to)], labels.volume[then, m, _unsigned(to)] = total, volume
+        labels.came_from[_unsigned(end), m, _unsigned(to)] = (cell << _MODE_BITS) + was
+        labels.first[then], labels.end[then] = min(labels.first[then], to), max(labels.end[then], to + 1)
+        if end == stages:
+            labels.last_edge[m, _unsigned(to)] = s
+
+
+@loop
+def _extend(problem: Problem, labels: _Labels, s: int, now: int, rank: Floats, source: Ints) -> None:
+    first, end = labels.first[now], labels.end[now]
+    for mode in range(len(rank)):
+        for cell in range(first, end if problem.surcharge[s, mode] < np.inf else first):
+            was, total = source[_unsigned(mode), _unsigned(cell)], rank[_unsigned(mode), _unsigned(cell)]
+            while total < np.inf:
+                _edge(problem, labels, s, now, cell, was, mode, total)
+                # A held change is no substitute for carrying on, which stays free to change next time.
+                held = labels.hold[_unsigned(was), _unsigned(mode)] > 1
+                was, total = mode, (labels.rank[now, mode, cell] if held else np.inf)
+    for mode in range(len(rank)):
+        for cell in range(_unsigned(first), _unsigned(end)):
+            labels.rank[now, mode, cell] = np.inf
+    labels.first[now], labels.end[now] = labels.rank.shape[-1], 0
 
 
 @kernel
-def solve_on_cells(problem: Problem, cells: int, water_value: Floats, route: Ints) -> bool:
-    """Write the best modes found to `route`. water_value[s] is what a unit of volume after stage s will cost."""
-    _, inflow, low, high, price, surcharge, counts, knots, removed, power = problem[:10]
-    stages, (modes, groups) = len(route), counts.shape
-    first_knot, per_knot = knots[0], 1.0 / (knots[1] - knots[0])
-    level_matters, bottom, top, dearest = False, np.inf, -np.inf, 1e-30
-    for m in range(modes):
-        for k in range(len(knots)):
-            level_matters |= removed[m, k] != removed[m, 0] or power[m, k] != power[m, 0]
+def solve_on_cells(problem: Problem, cells: int, water_value: float, route: Ints) -> bool:
+    """Write the best modes found to `route`. `water_value` is about what a unit of volume costs to pump."""
+    labels, stages = _first_labels(problem, cells, water_value), len(route)
+    places, modes, cells = labels.rank.shape
+    rank, source, dearest = np.empty((modes, cells)), np.empty((modes, cells), np.int64), 1e-30
     for s in range(stages):
-        bottom, top = min(bottom, low[s]), max(top, high[s])
-        dearest = max(dearest, abs(price[s]) * power[modes - 1, 0])
-    width = max(top - bottom, 1e-9) / cells
-    cells += 4  # for the drift, and one beyond each limit
-    origin, drift = np.empty(stages), 0.0
+        dearest = max(dearest, abs(problem.price[s]) * problem.power[modes - 1, 0])
     for s in range(stages):
-        drift += inflow[s]
-        origin[s] = bottom - 2 * width + drift % width
-    starts, hold = _changes(problem)
-
-    # Labels wait in a ring with a place for each stage that an edge can reach.
-    ring = 1
-    for g in range(groups):
-        ring = max(ring, min(max(problem.run_hold[g], problem.rest_hold[g]), stages) + 1)
-    ranks, volumes = np.full((ring, modes, cells), np.inf), np.zeros((ring, modes, cells))
-    came_from = np.empty((stages + 1, modes, cells), np.int32)
-    final_from = np.zeros((modes, cells), np.int64)  # edges cut short by the horizon began at this stage
-    rank, source = np.empty((modes, cells)), np.empty((modes, cells), np.int64)
-    ranks[0, problem.running, 0], volumes[0, problem.running, 0] = 0.0, problem.volume
-    first, end = np.full(ring, cells), np.zeros(ring, np.int64)  # the cells in use
-    first[0], end[0] = 0, 1
-    terminal, penalty, slack = problem.terminal, problem.penalty, 1e-9 * width * cells
-
-    for s in range(stages):
-        now = s % ring
-        for m in range(modes):
-            for c in range(np.uint64(first[now]), np.uint64(end[now])):
-                rank[m, c], source[m, c] = ranks[now, m, c], m
-        # The cheapest mode to come from, one group at a time: up the counts paying for starts, then down for free.
         # The nudge breaks ties towards changing less, and later, so that re-planning does not chatter.
-        nudge, step = 1e-9 * dearest * (2 - s / stages), modes
-        for g in range(groups):
-            step //= counts[modes - 1, g] + 1
-            for m in range(modes):
-                if counts[m, g]:
-                    _offer(rank, source, m - step, m, problem.start_cost + nudge, first[now], end[now])
-            for m in range(modes - 1, -1, -1):
-                if counts[m, g]:
-                    _offer(rank, source, m, m - step, nudge, first[now], end[now])
+        _best_sources(problem, labels, s % places, 1e-9 * dearest * (2 - s / stages), rank, source)
+        _extend(problem, labels, s, s % places, rank, source)
 
-        credit = water_value[s - 1] if s else 0.0
-        for m in range(modes):
-            if surcharge[s, m] == np.inf:
-                continue
-            for c in range(np.uint64(first[now]), np.uint64(end[now])):
-                was, total = np.uint64(source[m, c]), rank[m, c]
-                while total < np.inf:
-                    volume = volumes[now, was, c]
-                    total -= credit * volume
-                    last = min(s + hold[was, m], stages) - 1
-                    for k in range(np.uint64(s), np.uint64(last + 1)):
-                        if level_matters:
-                            volume, drawn = one_stage(removed, power, first_knot, per_knot, m, volume, inflow[k])
-                        else:
-                            volume, drawn = volume + inflow[k] - removed[m, 0], power[m, 0]
-                        total += price[k] * drawn + surcharge[k, m]
-                        total += stray_cost(volume - high[k] - slack, low[k] - volume - slack, penalty)
-                    if last == stages - 1:
-                        total += terminal.slope * volume + terminal.curvature * (volume - terminal.centre) ** 2
-                    else:
-                        total += water_value[last] * volume
-                    then = now + last + 1 - s
-                    then = np.uint64(then - ring if then >= ring else then)
-                    cell = np.uint64(min(max((volume - origin[last]) * (1.0 / width), 0.0), cells - 1.0))
-                    if total < ranks[then, m, cell]:
-                        ranks[then, m, cell], volumes[then, m, cell] = total, volume
-                        came_from[last + 1, m, cell] = (np.int64(c) << _SOURCE_BITS) + np.int64(was)
-                        first[then], end[then] = min(first[then], np.int64(cell)), max(end[then], np.int64(cell) + 1)
-                        if last == stages - 1:
-                            final_from[m, cell] = s
-                    # A held change is no substitute for carrying on, which stays free to change next time.
-                    total = ranks[now, m, c] if hold[was, m] > 1 else np.inf
-                    was = np.uint64(m)
-        for m in range(modes):
-            for c in range(first[now], end[now]):
-                ranks[now, m, c] = np.inf
-        first[now], end[now] = cells, 0
-
-    best, mode, place = np.inf, 0, 0
+    best, mode, cell = np.inf, 0, 0
     for m in range(modes):
-        for i in range(cells):
-            if ranks[stages % ring, m, i] < best:
-                best, mode, place = ranks[stages % ring, m, i], m, i
-    s = stages
-    while s and best < np.inf:
-        before, previous = divmod(np.int64(came_from[s, mode, place]), 1 << _SOURCE_BITS)
-        began = final_from[mode, place] if s == stages else s - hold[previous, mode]
-        for i in range(began, s):
-            route[i] = mode
-        s, mode, place = began, previous, before
+        for c in range(cells):
+            if labels.rank[stages % places, m, c] < best:
+                best, mode, cell = labels.rank[stages % places, m, c], m, c
+    end = stages
+    while end and best < np.inf:
+        came_from = int(labels.came_from[end, mode, cell])
+        was = came_from % (1 << _MODE_BITS)
+        began = labels.last_edge[mode, cell] if end == stages else end - labels.hold[was, mode]
+        for s in range(began, end):
+            route[s] = mode
+        end, mode, cell = began, was, came_from >> _MODE_BITS
     return bool(best < np.inf)

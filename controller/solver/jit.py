@@ -12,6 +12,8 @@ from numba.core import caching
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
 
 class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
     """Cache files that count as absent when damaged. numba itself raises on them, or runs the damaged code."""
@@ -53,7 +55,12 @@ def kernel(function: F) -> F:
 
 def helper(function: F) -> F:
     """A function that only kernels call. It is cached as part of them."""
-    return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    return cast(F, numba.njit(**_INTERNAL)(function))
+
+
+def loop(function: F) -> F:
+    """A helper that allocates nothing. It goes without reference counting, which numba would do inside its loops."""
+    return cast(F, numba.njit(_nrt=False, **_INTERNAL)(function))
 
 
 def inlined(function: F) -> F:

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.solver.jit import helper, inlined, kernel
+from controller.solver.jit import helper, inlined, kernel, loop
 from controller.solver.lanes import LANES, add, least, load, spread, store
 from controller.solver.problem import Floats, Ints, Penalty, Problem, Terminal
 
@@ -54,7 +54,7 @@ def _whole(j: float) -> int:
     return int(min(max(j, -1e15), 1e15))
 
 
-@helper
+@loop
 def band_window(fewest: Floats, most: Floats, pumps: int, lo: Ints, hi: Ints) -> bool:
     """Proposition 1, narrowed to the points on some route that holds the band. False if there is none."""
     lo[0] = hi[0] = 0
@@ -77,7 +77,7 @@ def soft_window(lattice: Lattice, lo: Ints, hi: Ints) -> None:
     stays at or above it. A route beyond either strays more than one that follows it.
     """
     cost = lattice.cost
-    stages, pumps = cost.shape[0], cost.shape[1] - 1
+    stages, pumps = cost.shape[0], cost.shape[-1] - 1
     least_on, most_on = np.empty(stages, np.int64), np.empty(stages, np.int64)
     for s in range(stages):
         least_on[s], most_on[s] = 0, pumps
@@ -108,7 +108,7 @@ def stray_cost(above: float, below: float, penalty: Penalty) -> float:
 
 
 class _Table(NamedTuple):
-    """J(s, j, p) with r stages held is values[at[s] + r * held + p * count + j - lo[s]]."""
+    """J(s, j, p) with r stages held is values[at[s] + r * per_hold + p * per_count + j - lo[s]]."""
 
     values: Floats
     at: Ints
@@ -116,76 +116,84 @@ class _Table(NamedTuple):
     hi: Ints
     stride: int  # from row to row
     rows: int
-    count: int  # zero when starts are free, since p then makes no difference
-    held: int
+    per_count: int  # zero when starts are free, since p then makes no difference
+    per_hold: int
 
 
 @inlined
 def _choose_freely(values: Floats, here: int, after: int, width: int, cost: Floats, s: int) -> None:
+    """One stage when starts are free."""
     for i in range(0, width, LANES):
         best = spread(np.inf)
-        for n in range(cost.shape[1]):
+        for n in range(cost.shape[-1]):
             best = least(best, add(load(values, after + i + n), spread(cost[s, n])))
         store(values, here + i, best)
 
 
 @inlined
-def _choose(
-    values: Floats, here: int, after: int, width: int, cost: Floats, s: int, row: int, start: Any, run: int, rest: int
-) -> None:
-    """The two running minima, for eight volumes at a time. `run` and `rest` lead to the rows that hold a change."""
+def _choose(values: Floats, here: int, after: int, width: int, cost: Floats, s: int, row: int, start: Any) -> None:
+    """One stage: the two running minima, for sixteen volumes at a time. Two vectors halve the loops' own cost."""
+    pumps = cost.shape[-1] - 1
+    for i in range(0, width, 2 * LANES):
+        a = b = spread(np.inf)
+        for n in range(pumps + 1):
+            to, then, price = here + n * row + i, after + n * row + i + n, spread(cost[s, n])
+            a, b = least(a, add(load(values, then), price)), least(b, add(load(values, then + LANES), price))
+            store(values, to, a)
+            store(values, to + LANES, b)
+        for n in range(pumps - 1, -1, -1):
+            to = here + n * row + i
+            a, b = least(add(a, start), load(values, to)), least(add(b, start), load(values, to + LANES))
+            store(values, to, a)
+            store(values, to + LANES, b)
+
+
+@inlined
+def _choose_and_hold(lattice: Lattice, table: _Table, here: int, after: int, width: int, s: int) -> None:
+    """The same, but a start or a stop leads to a row in which the new count is held."""
+    values, cost, row, held, start = table.values, lattice.cost, table.per_count, table.per_hold, lattice.start_cost
+    run, rest = (lattice.run_hold - 1) * held, (lattice.rest_hold - 1) * held
     for i in range(0, width, LANES):
         by_stopping = by_starting = spread(np.inf)
-        for n in range(cost.shape[1]):
-            then, price = after + n * row + i + n, spread(cost[s, n])
-            store(values, here + n * row + i, least(by_stopping, add(load(values, then), price)))
+        for n in range(cost.shape[-1]):
+            to, then, price = here + n * row + i, after + n * row + i + n, spread(cost[s, n])
+            store(values, to, least(by_stopping, add(load(values, then), price)))
             by_stopping = least(by_stopping, add(load(values, then + rest), price))
-        for n in range(cost.shape[1] - 1, -1, -1):
-            then, price = after + n * row + i + n, spread(cost[s, n])
-            store(values, here + n * row + i, least(by_starting, load(values, here + n * row + i)))
-            by_starting = add(least(by_starting, add(load(values, then + run), price)), start)
+            for r in range(1, max(lattice.run_hold, lattice.rest_hold)):
+                store(values, to + r * held, add(load(values, then + (r - 1) * held), price))
+        for n in range(cost.shape[-1] - 1, -1, -1):
+            to, then, price = here + n * row + i, after + n * row + i + n, spread(cost[s, n])
+            store(values, to, least(by_starting, load(values, to)))
+            by_starting = add(least(by_starting, add(load(values, then + run), price)), spread(start))
 
 
-@helper
+@loop
 def _go_back(lattice: Lattice, table: _Table, last: int, first: int, soft: bool) -> None:
     """Fill in J for the stages from `last` down to `first`."""
-    values, at, lo, hi, stride, rows, count, held = table
-    fewest, most, cost, _, start_cost, run_hold, rest_hold, penalty, terminal = lattice
-    pumps, start, nowhere = cost.shape[1] - 1, spread(start_cost), spread(np.inf)
+    values, at, lo, hi, stride, rows = table.values, table.at, table.lo, table.hi, table.stride, table.rows
+    cost, penalty, (slope, curvature, centre) = lattice.cost, lattice.penalty, lattice.terminal
+    pumps, nowhere = cost.shape[-1] - 1, spread(np.inf)
     for s in range(last, first - 1, -1):
         here, width = at[s], hi[s] - lo[s] + 1
         if s == len(cost):
-            for i in range(width):
-                j = lo[s] + i
-                for row in range(rows):
-                    values[here + row * stride + i] = (
-                        terminal.slope * j + terminal.curvature * (j - terminal.centre) ** 2
-                    )
+            for row in range(rows):
+                for j in range(lo[s], hi[s] + 1):
+                    values[np.uint64(here + row * stride + j - lo[s])] = slope * j + curvature * (j - centre) ** 2
+        elif rows == 1:
+            _choose_freely(values, here, at[s + 1] + lo[s] - lo[s + 1], width, cost, s)
+        elif rows == pumps + 1:
+            _choose(values, here, at[s + 1] + lo[s] - lo[s + 1], width, cost, s, stride, spread(lattice.start_cost))
         else:
-            after = at[s + 1] + lo[s] - lo[s + 1]
-            if rows == 1:
-                _choose_freely(values, here, after, width, cost, s)
-            elif rows == pumps + 1:  # the same call, but with constants that let LLVM drop a load
-                _choose(values, here, after, width, cost, s, count, start, 0, 0)
+            _choose_and_hold(lattice, table, here, at[s + 1] + lo[s] - lo[s + 1], width, s)
+        i = 0
+        while soft and i < width:  # only the two ends of a row are penalised, so skip the middle
+            extra = stray_cost(lattice.fewest[s] - (lo[s] + i), (lo[s] + i) - lattice.most[s], penalty)
+            if extra > 0.0:
+                for row in range(rows):
+                    values[np.uint64(here + row * stride + i)] += extra
+                i += 1
             else:
-                _choose(
-                    values, here, after, width, cost, s, count, start, (run_hold - 1) * held, (rest_hold - 1) * held
-                )
-                for r in range(1, max(run_hold, rest_hold)):
-                    for n in range(pumps + 1):
-                        to, then = here + r * held + n * count, after + (r - 1) * held + n * count + n
-                        for i in range(0, width, LANES):
-                            store(values, to + i, add(load(values, then + i), spread(cost[s, n])))
-        if soft:  # only the two ends of a row are penalised, so work inwards and skip the middle
-            i = 0
-            while i < width:
-                extra = stray_cost(fewest[s] - (lo[s] + i), (lo[s] + i) - most[s], penalty)
-                if extra > 0.0:
-                    for row in range(rows):
-                        values[np.uint64(here + row * stride + i)] += extra
-                    i += 1
-                else:
-                    i = max(i + 1, _whole(most[s] - penalty.cushion) + 1 - lo[s])
+                i = max(i + 1, _whole(lattice.most[s] - penalty.cushion) + 1 - lo[s])
         for row in range(rows):
             for i in range(0, pumps, LANES):
                 store(values, here + row * stride - LANES - i, nowhere)
@@ -196,16 +204,16 @@ def _go_back(lattice: Lattice, table: _Table, last: int, first: int, soft: bool)
 def best_route(lattice: Lattice, lo: Ints, hi: Ints, soft: bool, route: Ints) -> bool:
     """Write the cheapest counts within the window to `route`. False if the window holds no allowed route."""
     cost, start_cost, run_hold, rest_hold = lattice.cost, lattice.start_cost, lattice.run_hold, lattice.rest_hold
-    stages, pumps, hold = cost.shape[0], cost.shape[1] - 1, max(run_hold, rest_hold)
+    stages, pumps, hold = len(cost), cost.shape[-1] - 1, max(run_hold, rest_hold)
     widest = 0
     for s in range(stages + 1):
         widest = max(widest, hi[s] - lo[s])
     pad = (pumps + LANES - 1) // LANES * LANES
-    stride = (widest // LANES + 1) * LANES + 2 * pad
+    stride = (widest // (2 * LANES) + 1) * 2 * LANES + 2 * pad
     rows = 1 if start_cost == 0.0 and hold == 1 else hold * (pumps + 1)
     block = 1 if stages * rows * stride <= _KEEP_ALL else _BLOCK
     values = np.empty((block + stages // block + 2) * rows * stride + LANES)
-    origin = pad + (-(np.int64(values.ctypes.data) // 8)) % LANES  # rows begin on cache lines
+    origin = pad + (-(int(np.int64(values.ctypes.data)) // 8)) % LANES  # rows begin on cache lines
     at = np.empty(stages + 1, np.int64)
     for s in range(stages + 1):
         # Stages that are not kept take turns in two places, which stay in the first-level cache.
@@ -252,7 +260,7 @@ def in_pump_samples(problem: Problem) -> Lattice:
         drift += problem.inflow[s] / unit
         fewest[s + 1] = drift - problem.high[s] / unit - tolerance(s, drift)
         most[s + 1] = drift - problem.low[s] / unit + tolerance(s, drift)
-        for n in range(cost.shape[1]):
+        for n in range(cost.shape[-1]):
             cost[s, n] = problem.price[s] * problem.power[n, 0] + problem.surcharge[s, n]
     penalty, terminal = problem.penalty, problem.terminal
     return Lattice(

@@ -27,12 +27,13 @@ def published_route(lattice: Lattice, lo: Ints, hi: Ints, route: Ints) -> None:
             best = np.inf
             for n in range(max(j - hi[s], 0), min(j - lo[s], pumps) + 1):
                 i = j - n - lo[s]
-                total = before[i] + lattice.cost[s, n] + lattice.start_cost * max(n - np.int64(decision[s, i]), 0)
+                total = before[i] + lattice.cost[s, n] + lattice.start_cost * max(n - int(np.int64(decision[s, i])), 0)
                 if total <= best + _TIE * abs(total):  # a tie goes to the most pumps, as in the printed tables
                     best, decision[s + 1, j - lo[s + 1]] = total, n
             after[j - lo[s + 1]] = best
         before, after = after, before
-    best, end, (slope, curvature, centre) = np.inf, 0, lattice.terminal
+    best, end = np.inf, 0
+    slope, curvature, centre = lattice.terminal
     for j in range(lo[stages], hi[stages] + 1):
         total = before[j - lo[stages]] + slope * j + curvature * (j - centre) ** 2
         if total < best - _TIE * abs(total):

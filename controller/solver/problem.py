@@ -12,10 +12,7 @@ MAX_PUMPS = 8
 MAX_STAGES = 50_000  # a month of 1 min samples
 # Each keeps a solve to a second or two and its tables under about 200 MB.
 MAX_LATTICE_STATES = 600_000_000
-MAX_CELL_STATES = 40_000_000
-
-# The general solver spends this many labels on a solve, within these numbers of cells. See docs/algorithm.md.
-_CELL_BUDGET, _FEWEST_CELLS, _MOST_CELLS = 800_000, 256, 8192
+MAX_CELL_STATES = 60_000_000
 
 
 class TooLargeError(ValueError):
@@ -76,12 +73,14 @@ def cell_count(stages: int, removed: Floats, band: float) -> int:
     # A route that cannot leave its cell in one stage is displaced by newcomers and never gets anywhere. A pump
     # under a fiftieth of the station's flow is too small to matter that way.
     needed = int(1.05 * band / max(steps[steps > 0].min(), steps.max() / 50)) + 1
-    return max(needed, min(max(_CELL_BUDGET // (stages * len(removed)), _FEWEST_CELLS), _MOST_CELLS))
+    # 512 cells come close to the optimum (docs/algorithm.md). Small problems can afford more, and huge ones fewer.
+    labels_per_cell = stages * len(removed)
+    return max(needed, min(400_000 // labels_per_cell, 8192), min(8_000_000 // labels_per_cell, 512), 128)
 
 
 def check_size(stages: int, counts: Ints, removed: Floats, power: Floats, band: float, hold: int) -> None:
     """Refuse a problem of this shape if it is too large."""
-    modes = len(counts)
+    modes, states = len(counts), 0.0
     if stages > MAX_STAGES:
         raise TooLargeError(f"{stages:,} stages is past the limit of {MAX_STAGES:,}")
     if on_lattice(counts, removed, power):

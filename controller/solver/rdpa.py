@@ -154,7 +154,8 @@ def _solve(
     # Steep enough that no saving on moving a pump-sample is worth straying by a ten-millionth of one.
     steep = 1e7 * (2 * dearest + 2 * start_cost + abs(terminal_cost) * unit) + 1 / _LARGEST
     penalty, terminal = Penalty(steep, steep, 0.0, 0.0), Terminal(-terminal_cost * unit, 0.0, 0.0)
-    lattice = Lattice(fewest, most, cost, running, start_cost, np.int64(1), np.int64(1), penalty, terminal)
+    one = int(np.int64(1))  # a literal would compile the kernel a second time, for that constant
+    lattice = Lattice(fewest, most, cost, running, start_cost, one, one, penalty, terminal)
 
     lo, hi = np.empty(stages + 1, np.int64), np.empty(stages + 1, np.int64)
     held = band_window(fewest, most, pumps, lo, hi)

@@ -24,7 +24,8 @@ def solve(problem: Problem, cells: int | None = None) -> Route:
         found = solve_on_lattice(problem, modes)
     else:
         cells = cells or cell_count(stages, problem.removed, problem.high.max() - problem.low.min())
-        found = solve_on_cells(problem, cells, _water_value(problem), modes)
+        water_value = float(np.median(problem.price) * problem.power.sum() / problem.removed.sum())
+        found = solve_on_cells(problem, cells, water_value, modes)
     if not found:
         raise ArithmeticError("no schedule has a finite cost")
     return follow(problem, modes)
@@ -44,9 +45,3 @@ def _follow(
     volume[0], per_knot = start, 1.0 / (knots[1] - knots[0])
     for s in range(len(modes)):
         volume[s + 1], kw[s] = one_stage(removed, power, knots[0], per_knot, modes[s], volume[s], inflow[s])
-
-
-def _water_value(problem: Problem) -> Floats:
-    """What it will cost to pump a unit of volume: the typical price, at the pumps' typical energy per volume."""
-    typical = np.median(problem.price) * problem.power.sum() / problem.removed.sum()
-    return np.full(len(problem.price), typical)

@@ -47,7 +47,7 @@ def read_grid(path: Path, sheet: str | None, key: str) -> Grid:
     if text.count("\n") > _MOST_ROWS:
         raise InputError(f"{path}: it is past the limit of {_MOST_ROWS:,} rows. Export fewer days or longer steps.")
     try:
-        # On a tie the comma loses to those before it, since it may be a decimal mark. Runs of spaces are the last resort.
+        # On a tie the comma loses to those before it, since it may be a decimal mark.
         separator = max(";\t,| ", key=lambda mark: _timed_rows(_split(text[:100_000], mark)))
         return Grid(_collect(path, _split(text, separator)), separator)
     except csv.Error as error:

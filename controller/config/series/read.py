@@ -45,9 +45,8 @@ def read_series(path: Path, layout: Layout, key: str, zone: tzinfo, currency: st
     if filled:
         start, end = max(filled, key=lambda gap: gap[1] - gap[0])
         total_h, when = sum(b - a for a, b in filled) / 3600, f"{datetime.fromtimestamp(start, zone):%Y-%m-%d %H:%M}"
-        notes.append(
-            f"filled {len(filled)} gap(s), {total_h:.3g} h in all; the longest is {(end - start) / 3600:.3g} h from {when}"
-        )
+        longest = f"the longest is {(end - start) / 3600:.3g} h from {when}"
+        notes.append(f"filled {len(filled)} gap(s), {total_h:.4g} h in all; {longest}")
     if table.skipped:
         notes.append(f"left out {len(table.skipped)} row(s) with no time, from line {table.skipped[0]}")
     return steps, [f"{path}: {note}." for note in notes]
@@ -132,13 +131,13 @@ def _intervals(table: Table, layout: Layout, zone: tzinfo, values: Floats) -> tu
     by_time = np.flatnonzero(keep)[np.lexsort((np.isnan(values[keep]), np.array(seconds)[keep]))]
     times, values, stated, lines = np.array(seconds)[by_time], values[by_time], stated[by_time], lines[by_time]
     again = np.append(False, np.diff(times) == 0)
-    for i in np.flatnonzero(again & ~np.isnan(values) & (values != np.roll(values, 1))):
+    for i in np.flatnonzero(again & ~np.isnan(values) & (values != np.roll(values, 1))).tolist():
         problem = (
             f"line {lines[i - 1]} has another value for the same time. Keep one series; or, if the clocks changed:"
         )
         raise TableError(lines[i], problem, "timezone to the file's zone")
     times, values, stated, lines = times[~again], values[~again], stated[~again], lines[~again]
-    for i in np.flatnonzero(np.diff(times) > _LONGEST_GAP_DAYS * 86_400):
+    for i in np.flatnonzero(np.diff(times) > _LONGEST_GAP_DAYS * 86_400).tolist():
         raise TableError(lines[i + 1], f"it is over {_LONGEST_GAP_DAYS} days after line {lines[i]}. Check both dates.")
 
     if layout.stamp == "start" or np.isfinite(stated).any():

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test system lint bench
+
+install: .venv/has-test  ## the commands, in .venv/bin
+
+demo: install
+	$(BIN)/pump-sim demo
+
+test: install
+	$(BIN)/pytest -q -n auto
+
+# These also need Node, Chromium, systemd-analyze and a package index. .ci/run installs them.
+system: install .venv/has-ci
+	npm install --prefix tests/controller/plc/node --no-package-lock --no-audit --no-fund --silent
+	$(BIN)/pytest -q -n auto -m system
+
+lint: install .venv/has-ci
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install .venv/has-bench
+	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pump-mpc needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml deploy/constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint deploy/constraints.txt --editable '.[$*]'
+	@touch $@

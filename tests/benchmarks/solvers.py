@@ -1,0 +1,101 @@
+"""`controller.rdpa` and the general solver against their peers, side by side in one run."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+import controller
+from controller.control.replan import plan_from_rest
+from controller.solver.solve import solve
+from tests.benchmarks.measure import seconds
+from tests.benchmarks.peers import cp_sat, dynamic_programme
+from tests.oracles import as_problem, highs_rdpa, highs_unequal, paper_case, price_routes, unequal_pumps
+from tests.plants import JUNE, station
+
+LIMIT_S = 20
+
+
+def rdpa(report):
+    print("Times over rdpa's. > marks a peer that was stopped at its time limit.")
+    for minutes, max_volume in ((30, 1.3), (15, 1.3), (30, 6.5), (15, 6.5), (1, 1.3), (1, 6.5)):
+        for start_cost in (0, 100):
+            case = paper_case(minutes, start_cost, max_volume=max_volume)
+            best, own_s = controller.rdpa(**case).objective, seconds(partial(controller.rdpa, **case))
+            results = {"HiGHS": highs_rdpa(case, LIMIT_S), "CP-SAT": cp_sat(case, LIMIT_S)}
+            if results["HiGHS"][1] < 0.5:
+                results["HiGHS"] = min((highs_rdpa(case, LIMIT_S) for _ in range(5)), key=lambda result: result[1])
+            for name, conventional in (("conventional", True), ("plain", False)):
+                call = dynamic_programme(case, conventional)
+                results[name] = call(), seconds(call), True
+            agree = all(
+                abs(found - best) < 0.02 if proved else found is None or found > best - 0.02
+                for found, _, proved in results.values()
+            )
+            ratios = {name: time / own_s for name, (_, time, _) in results.items()}
+            shown = [
+                f"{name} {'' if proved else '>'}{ratios[name]:,.1f}"
+                + ("" if found and abs(found - best) < 0.02 else " (short of the optimum)")
+                for name, (found, _, proved) in results.items()
+            ]
+            fast = (
+                ratios["HiGHS"] >= (1500 if start_cost else 100)
+                if minutes > 1
+                else max_volume < 6 or ratios["plain"] >= 8
+            )
+            report.check(
+                agree and fast,
+                f"{max_volume} ML {minutes:2} min R{start_cost:<3} {own_s * 1e6:7.1f} us: {', '.join(shown)}",
+            )
+
+
+def soft_limits(report):
+    for max_volume, start_cost in ((6.5, 0), (6.5, 100), (1.3, 0), (1.3, 100)):
+        case = paper_case(1, start_cost, max_volume=max_volume)
+        bare_s, soft_s = seconds(partial(controller.rdpa, **case)), seconds(partial(solve, as_problem(case)))
+        plant = station(
+            "control.sample=1 min", f"reservoir.max_volume={max_volume} ML", f"control.start_cost={start_cost}"
+        )
+        whole_s = seconds(partial(plan_from_rest, plant, 400.0, JUNE))
+        text = f"{soft_s / bare_s:.2f} times the bare solve; {whole_s / bare_s:.2f} with prices and forecast"
+        report.check(soft_s <= 2 * bare_s, f"soft limits, {max_volume} ML 1 min R{start_cost}: {text}")
+
+
+def horizon(report):
+    for minutes, start_cost in ((15, 100), (1, 0), (1, 100)):
+        costs = []
+        for hours in (48, 480):
+            call = partial(controller.rdpa, **paper_case(minutes, start_cost, max_volume=6.5, hours=hours))
+            time = seconds(call)
+            tracemalloc.start()  # it sees numba's arrays too
+            call()
+            costs.append((time, tracemalloc.get_traced_memory()[1]))
+            tracemalloc.stop()
+        time, memory = np.divide(costs[1], costs[0])
+        text = f"{time:.1f} times the time and {memory:.1f} the memory ({costs[1][1] / 1e6:.1f} MB)"
+        report.check(max(time, memory) <= 12, f"ten times the horizon, 6.5 ML {minutes} min R{start_cost}: {text}")
+
+
+def general(report):
+    for seed in range(3):
+        problem = unequal_pumps(6, seed)
+        (objective,), (stray,), _ = price_routes(problem, solve(problem).modes)
+        own_s, (found, highs_s, _) = seconds(partial(solve, problem)), highs_unequal(problem, LIMIT_S, objective + 1e-6)
+        short = (
+            ""
+            if found and found <= objective + 1e-5
+            else f", and stopped {100 * ((found or np.inf) / objective - 1):.1f}% short"
+        )
+        text = f"six unequal pumps, seed {seed}: {own_s * 1e3:.0f} ms; HiGHS takes {highs_s / own_s:,.0f} times that{short}"
+        report.check(stray < 1e-6 and highs_s >= 20 * own_s, text)
+
+    for pumps in (2, 3, 4, 6):
+        problems = [unequal_pumps(pumps, seed)._replace(start_cost=cost) for seed in range(5) for cost in (0.0, 10.0)]
+        own, fine = (
+            np.array([price_routes(p, solve(p, cells).modes)[0][0] for p in problems]) for cells in (None, 8192)
+        )
+        gap = 100 * (own / fine - 1)
+        report.check(
+            gap.mean() < 0.2,
+            f"{pumps} unequal pumps over 8,192 cells: mean +{gap.mean():.3f}%, worst +{gap.max():.3f}%",
+        )

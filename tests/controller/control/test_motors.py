@@ -1,0 +1,55 @@
+import numpy as np
+
+from controller.control.replan import plan_from_rest
+from controller.control.state import resume
+from plant_sim.plant import Truth
+from tests.plants import JUNE, run, station
+from tests.scenario import Scenario
+
+LIMITS = "control.start_cost=0", "pumps[].min_run=40 min", "pumps[].min_rest=25 min"
+
+
+def test_minimum_run_and_rest_hold_for_a_week_with_free_starts_and_a_noisy_level():
+    result = run(station(*LIMITS), 7, Truth(level_noise_m3=5))
+    assert (result.mpc.motor_limit_breaches, result.mpc.minutes_out_of_band, result.alarms) == (0, 0, {})
+
+
+def test_the_simulator_counts_what_a_controller_without_limits_breaks():
+    s = Scenario("control.start_cost=0", truth=Truth(level_noise_m3=5)).run(1440)
+    s.station = station(*LIMITS)
+    assert s.bill.motor_limit_breaches > 0
+
+
+def test_the_plan_itself_keeps_the_limits():
+    modes = plan_from_rest(station(*LIMITS), 400, JUNE).modes
+    changes = np.flatnonzero(np.diff(modes, prepend=0))
+    assert (5 * np.diff(changes) >= np.where(np.diff(modes, prepend=0)[changes[:-1]] > 0, 40, 25)).all()
+
+
+def test_starts_an_hour_are_limited_where_a_small_well_asks_for_more():
+    small = "reservoir.max_volume=450 m3", "control.sample=1 min", "control.horizon=6 h", "control.start_cost=0"
+    bill = Scenario(*small, "pumps[].max_starts_per_hour=2", volume=300.0).run(1440).bill
+    assert (bill.motor_limit_breaches, bill.minutes_out_of_band) == (0, 0) and bill.starts > 10
+
+
+def test_a_minimum_run_yields_to_the_reservoir_with_an_alarm():
+    s = Scenario("pumps[].min_run=5 h", "reservoir.inflow=38 ML/day", volume=1280.0).run(10)
+    s.faults.extra_inflow_m3s = -0.2  # the inflow all but stops
+    s.run(180)
+    assert (s.bill.minutes_out_of_band, s.bill.motor_limit_breaches, any(s.plant.running)) == (0, 1, False)
+    assert s.events.count("+min_run_cut") == 1
+
+
+def test_rest_is_not_cut_short_even_as_the_band_is_left_or_by_a_restart():
+    s = Scenario("pumps[].min_rest=60 min", volume=1250.0).run(5)
+    s.faults.forced = dict.fromkeys(range(3), True)
+    s.run(1).faults.forced, s.faults.out_of_auto = {}, {0, 1, 2}  # all three run, then all trip
+    s.run(2).faults.out_of_auto = set()
+    s.run(20).state = resume(s.station, s.state, s.now())
+    assert not any(any(d.pumps) for d in s.run(38).decisions[-58:])
+    assert any(s.run(4).decisions[-1].pumps)
+
+
+def test_a_month_evens_out_the_hours():
+    hours = run(station(), 30).mpc.running_hours.values()
+    assert max(hours) <= 1.1 * min(hours)
