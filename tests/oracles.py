@@ -72,22 +72,27 @@ def _run(model):
     return (model.getObjectiveValue() if found else None), seconds, proved
 
 
-def highs_rdpa(case, time_limit=60):
+def highs_rdpa(case, time_limit=60, totals_only=False):
     """(objective or None, solve seconds, proved).
 
-    The variables are the running totals, with whole-number bounds. With free starts the relaxation is then exact.
+    The running total of pump-samples has whole-number bounds, so with free starts the relaxation is exact. With
+    `totals_only` the counts are eliminated by hand, and HiGHS's presolve alone can finish a narrow lattice.
     """
     lo, hi, constant = lattice_bounds(case)
     if (lo > hi).any():
         return None, 0.0, False
     model, used, before = _highs(time_limit), 0, case["pumps_on"]
-    per_total = -np.diff(case["pump_cost"], append=case["terminal_cost"] * case["pump_volume"])
-    for s, cost in enumerate(per_total):
-        total = model.addIntegral(lo[s], hi[s], cost)
-        model.addConstr(0 <= total - used <= case["pumps"])
+    per_count = case["pump_cost"] - case["terminal_cost"] * case["pump_volume"]
+    for s, per_total in enumerate(-np.diff(per_count, append=0)):
+        if totals_only:
+            total = model.addIntegral(lo[s], hi[s], per_total)
+            model.addConstr(0 <= (count := total - used) <= case["pumps"])
+        else:
+            total, count = model.addVariable(lo[s], hi[s]), model.addIntegral(0, case["pumps"], per_count[s])
+            model.addConstr(total == used + count)
         if case["start_cost"]:
-            model.addConstr(model.addVariable(0, case["pumps"], case["start_cost"]) >= total - used - before)
-        used, before = total, total - used
+            model.addConstr(model.addVariable(0, case["pumps"], case["start_cost"]) >= count - before)
+        used, before = total, count
     model.changeObjectiveOffset(constant)
     return _run(model)
 

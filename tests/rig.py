@@ -29,7 +29,7 @@ class Rig(PlantClock):
             device,
             self.plant.program,
         )
-        super().__init__(self.server, 1e-9, lambda: None)  # so slow that the scheduler never rings
+        super().__init__(self.server, 1e-3, lambda: None)  # so slow that the scheduler never rings
         self.events, self._left = [], 0
         self._paused, self._go, self._task = asyncio.Event(), asyncio.Event(), None
 

@@ -29,7 +29,8 @@ from controller.web.server import WebServer
 log = structlog.get_logger()
 
 _DISK_WAIT_S = 3.0  # for the history, at the start and the end
-_HUNG_SOLVE_S = 60.0
+_LONGEST_SOLVE_S = 10.0  # then it hands back...
+_HUNG_SOLVE_S = 60.0  # ...and then it lets systemd restart it
 _PRICE_CHECK_S = 1.0
 
 
@@ -136,7 +137,7 @@ class Daemon:
 
     async def _step(self, station: Station, inputs: Inputs) -> tuple[Inputs, State, Decision]:
         """In a thread, with a deadline. A step that overruns is thrown away, and taken again without solving."""
-        deadline_s = min(station.control.fallback_s / 2, 10.0)
+        deadline_s = min(station.control.fallback_s / 2, _LONGEST_SOLVE_S)
         if not self._solving():
             self._solve = in_thread(partial(step, station, inputs.state, inputs.readings, inputs.now))
             self._solve_began = time.monotonic()

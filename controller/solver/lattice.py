@@ -27,6 +27,7 @@ from controller.solver.problem import Floats, Ints, Penalty, Problem, Terminal
 
 _KEEP_ALL = 131_072  # values; a megabyte stays in the second-level cache
 _BLOCK = 32
+TIE = 1e-12  # relative: routes that differ only in the order of their sums
 
 
 class Lattice(NamedTuple):
@@ -54,23 +55,33 @@ def _whole(j: float) -> int:
     return int(min(max(j, -1e15), 1e15))
 
 
-@loop
-def band_window(fewest: Floats, most: Floats, pumps: int, lo: Ints, hi: Ints) -> bool:
-    """Proposition 1, narrowed to the points on some route that holds the band. False if there is none."""
-    lo[0] = hi[0] = 0
-    for s in range(1, len(lo)):
-        lo[s] = max(_whole(np.ceil(fewest[s])), lo[s - 1])
-        hi[s] = min(_whole(np.floor(most[s])), hi[s - 1] + pumps)
-        if lo[s] > hi[s]:
-            return False
-    for s in range(len(lo) - 2, 0, -1):
-        lo[s] = max(lo[s], lo[s + 1] - pumps)
-        hi[s] = min(hi[s], hi[s + 1])
-    return True
+class Window(NamedTuple):
+    lo: Ints
+    hi: Ints
+    widest: int  # zero if the window is empty
 
 
 @helper
-def soft_window(lattice: Lattice, lo: Ints, hi: Ints) -> None:
+def band_window(lattice: Lattice) -> Window:
+    """Proposition 1, narrowed to the points on some route that holds the band."""
+    stages, pumps = len(lattice.cost), lattice.cost.shape[-1] - 1
+    lo, hi = np.empty(stages + 1, np.int64), np.empty(stages + 1, np.int64)
+    lo[0] = hi[0] = first = last = narrowest = widest = 0
+    for s in range(1, stages + 1):
+        first, last = (
+            max(_whole(np.ceil(lattice.fewest[s])), first),
+            min(_whole(np.floor(lattice.most[s])), last + pumps),
+        )
+        lo[s], hi[s], narrowest = first, last, min(narrowest, last - first)
+    for k in range(stages):
+        s = np.uint64(stages - k)
+        first, last = max(lo[s], first - pumps), min(hi[s], last)
+        lo[s], hi[s], widest = first, last, max(widest, last - first + 1)
+    return Window(lo, hi, widest if narrowest >= 0 else 0)
+
+
+@helper
+def soft_window(lattice: Lattice) -> Window:
     """A window that holds the best route when the limits are soft.
 
     hi is the least-pumping route that stays at or below the band wherever it can, and lo the most-pumping one that
@@ -78,7 +89,8 @@ def soft_window(lattice: Lattice, lo: Ints, hi: Ints) -> None:
     """
     cost = lattice.cost
     stages, pumps = cost.shape[0], cost.shape[-1] - 1
-    least_on, most_on = np.empty(stages, np.int64), np.empty(stages, np.int64)
+    lo, hi = np.empty(stages + 1, np.int64), np.empty(stages + 1, np.int64)
+    least_on, most_on, widest = np.empty(stages, np.int64), np.empty(stages, np.int64), 0
     for s in range(stages):
         least_on[s], most_on[s] = 0, pumps
         while cost[s, least_on[s]] == np.inf and least_on[s] < pumps:
@@ -98,6 +110,8 @@ def soft_window(lattice: Lattice, lo: Ints, hi: Ints) -> None:
     overshoot = pumps * (max(lattice.run_hold, lattice.rest_hold) - 1)  # a held count cannot follow those routes
     for s in range(stages + 1):
         lo[s], hi[s] = max(lo[s] - overshoot, 0), min(hi[s] + overshoot, s * pumps)
+        widest = max(widest, hi[s] - lo[s] + 1)
+    return Window(lo, hi, widest)
 
 
 @inlined
@@ -114,6 +128,7 @@ class _Table(NamedTuple):
     at: Ints
     lo: Ints
     hi: Ints
+    origin: int
     stride: int  # from row to row
     rows: int
     per_count: int  # zero when starts are free, since p then makes no difference
@@ -173,7 +188,8 @@ def _go_back(lattice: Lattice, table: _Table, last: int, first: int, soft: bool)
     values, at, lo, hi, stride, rows = table.values, table.at, table.lo, table.hi, table.stride, table.rows
     cost, penalty, (slope, curvature, centre) = lattice.cost, lattice.penalty, lattice.terminal
     pumps, nowhere = cost.shape[-1] - 1, spread(np.inf)
-    for s in range(last, first - 1, -1):
+    for back in range(last - first + 1):
+        s = max(last - back, 0)  # known not to be negative, so that no index needs a test
         here, width = at[s], hi[s] - lo[s] + 1
         if s == len(cost):
             for row in range(rows):
@@ -200,55 +216,60 @@ def _go_back(lattice: Lattice, table: _Table, last: int, first: int, soft: bool)
                 store(values, here + row * stride + width + i, nowhere)
 
 
-@helper
-def best_route(lattice: Lattice, lo: Ints, hi: Ints, soft: bool, route: Ints) -> bool:
-    """Write the cheapest counts within the window to `route`. False if the window holds no allowed route."""
-    cost, start_cost, run_hold, rest_hold = lattice.cost, lattice.start_cost, lattice.run_hold, lattice.rest_hold
-    stages, pumps, hold = len(cost), cost.shape[-1] - 1, max(run_hold, rest_hold)
-    widest = 0
-    for s in range(stages + 1):
-        widest = max(widest, hi[s] - lo[s])
-    pad = (pumps + LANES - 1) // LANES * LANES
-    stride = (widest // (2 * LANES) + 1) * 2 * LANES + 2 * pad
-    rows = 1 if start_cost == 0.0 and hold == 1 else hold * (pumps + 1)
-    block = 1 if stages * rows * stride <= _KEEP_ALL else _BLOCK
-    values = np.empty((block + stages // block + 2) * rows * stride + LANES)
-    origin = pad + (-(int(np.int64(values.ctypes.data)) // 8)) % LANES  # rows begin on cache lines
-    at = np.empty(stages + 1, np.int64)
-    for s in range(stages + 1):
-        # Stages that are not kept take turns in two places, which stay in the first-level cache.
-        place = s if block == 1 else _BLOCK + s // _BLOCK if s % _BLOCK == 0 else s % 2
-        at[s] = origin + place * rows * stride
-    count, held = (stride if rows > 1 else 0), (pumps + 1) * stride
-    table = _Table(values, at, lo, hi, stride, rows, count, held)
-    _go_back(lattice, table, stages, 1, soft)
-
-    j, running, holding = 0, lattice.running, 0
-    for s in range(stages):
+@loop
+def _go_forward(lattice: Lattice, table: _Table, block: int, soft: bool, route: Ints) -> bool:
+    """Take the choice that J calls for at each stage."""
+    values, at, lo, hi, per_count = table.values, table.at, table.lo, table.hi, table.per_count
+    cost, pumps, running = lattice.cost, lattice.cost.shape[-1] - 1, lattice.running
+    after_start, after_stop = (lattice.run_hold - 1) * table.per_hold, (lattice.rest_hold - 1) * table.per_hold
+    j = free_at = 0
+    for s in range(len(route)):
         if block > 1 and s % _BLOCK == 0:
-            last = min(s + _BLOCK - 1, stages)
+            last = min(s + _BLOCK - 1, len(route))
             for k in range(s + 1, last + 1):
                 lo[k], hi[k] = max(lo[k], j), min(hi[k], j + (k - s) * pumps)
-                at[k] = origin + (k - s) * rows * stride
+                at[k] = table.origin + (k - s) * table.rows * table.stride
             _go_back(lattice, table, last, s + 1, soft)
-        after = at[s + 1] + j - lo[s + 1]
-        if holding:
-            holding -= 1
-        else:
-            was = running
-            best = cost[s, was] + values[np.uint64(after + was * count + was)]
-            for n in range(pumps + 1):
-                r = run_hold - 1 if n > was else rest_hold - 1
-                total = cost[s, n] + start_cost * max(n - was, 0) + values[np.uint64(after + r * held + n * count + n)]
-                # On a tie keep the pumps as they are, or nearest to it: otherwise re-planning makes them chatter.
-                slack = 1e-12 * (abs(total) + abs(cost[s, n]))
-                if n != was and total < np.inf and total < best + (slack if running < n < was else -slack):
-                    best, running, holding = total, n, r
+        if s >= free_at:
+            # On a tie keep the pumps as they are, or nearest to it: otherwise re-planning makes them chatter.
+            after, was = at[s + 1] + j - lo[s + 1], running
+            best = cost[s, np.uint64(was)] + values[np.uint64(after + was * (per_count + 1))]
+            for n in range(was - 1, -1, -1):
+                price = cost[s, np.uint64(n)]
+                total = price + values[np.uint64(after + after_stop + n * (per_count + 1))]
+                if total + TIE * (abs(total) + abs(price)) < best:
+                    best, running, free_at = total, n, s + lattice.rest_hold
+            for n in range(was + 1, pumps + 1):
+                price = cost[s, np.uint64(n)] + lattice.start_cost * (n - was)
+                total = price + values[np.uint64(after + after_start + n * (per_count + 1))]
+                if total + TIE * (abs(total) + abs(price)) < best:
+                    best, running, free_at = total, n, s + lattice.run_hold
             if best == np.inf:
                 return False
         route[s] = running
         j += running
     return True
+
+
+@helper
+def best_route(lattice: Lattice, window: Window, soft: bool, route: Ints) -> bool:
+    """Write the cheapest counts within the window to `route`. False if the window holds no allowed route."""
+    lo, hi, widest = window
+    stages, pumps, hold = len(route), lattice.cost.shape[-1] - 1, max(lattice.run_hold, lattice.rest_hold)
+    pad = (pumps + LANES - 1) // LANES * LANES
+    stride = (widest + 2 * LANES - 1) // (2 * LANES) * 2 * LANES + 2 * pad
+    rows = 1 if lattice.start_cost == 0.0 and hold == 1 else hold * (pumps + 1)
+    # Recomputing pays only if what the route can reach in a block is a small part of the window.
+    block = 1 if stages * rows * stride <= (_KEEP_ALL if widest > _BLOCK * pumps else 4 * _KEEP_ALL) else _BLOCK
+    values, at = np.empty((block + stages // block + 2) * rows * stride + LANES), np.empty(stages + 1, np.int64)
+    origin = pad + (-(int(np.int64(values.ctypes.data)) // 8)) % LANES  # rows begin on cache lines
+    for s in range(stages + 1):
+        # Stages that are not kept take turns in two places, which stay in the first-level cache.
+        place = s if block == 1 else _BLOCK + s // _BLOCK if s % _BLOCK == 0 else s % 2
+        at[s] = origin + place * rows * stride
+    table = _Table(values, at, lo, hi, origin, stride, rows, stride if rows > 1 else 0, (pumps + 1) * stride)
+    _go_back(lattice, table, stages, 1, soft)
+    return _go_forward(lattice, table, block, soft, route)
 
 
 @helper
@@ -280,6 +301,4 @@ def in_pump_samples(problem: Problem) -> Lattice:
 def solve_on_lattice(problem: Problem, route: Ints) -> bool:
     """Solve a station's problem, with soft limits."""
     lattice = in_pump_samples(problem)
-    lo, hi = np.empty(len(route) + 1, np.int64), np.empty(len(route) + 1, np.int64)
-    soft_window(lattice, lo, hi)
-    return best_route(lattice, lo, hi, True, route)
+    return best_route(lattice, soft_window(lattice), True, route)

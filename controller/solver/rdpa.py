@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 from operator import index
 from typing import Literal
 
@@ -14,6 +13,7 @@ from controller.solver.lattice import Lattice, band_window, best_route, soft_win
 from controller.solver.paper import published_route
 from controller.solver.problem import MAX_LATTICE_STATES, MAX_STAGES, Floats, Ints, Penalty, Terminal, TooLargeError
 
+_FLOAT, _INT = np.dtype(np.float64), np.dtype(np.int64)  # numpy is quicker given these than their types
 _MOST_PUMPS = 64
 _LARGEST = 1e100  # products and sums of such numbers cannot overflow
 _HELD, _STRAYED, _BAD_INFLOW, _BAD_COST, _TOO_LARGE = range(5)
@@ -66,8 +66,8 @@ def rdpa(
         method: "exact" is optimal; "paper" is the published recursion, which is not once starts cost money.
     """
     try:
-        cost = np.asarray(pump_cost, np.float64, order="C")
-        inflow = np.array(net_inflow, np.float64, ndmin=1)
+        cost = np.asarray(pump_cost, _FLOAT, "C")
+        inflow = net_inflow if type(net_inflow) is float else np.asarray(net_inflow, _FLOAT)[()]
         pumps, pumps_on = index(pumps), index(pumps_on)
         size = math.hypot(volume, min_volume, max_volume, pump_volume, start_cost, terminal_cost)
     except (TypeError, ValueError, OverflowError) as error:
@@ -81,7 +81,7 @@ def rdpa(
         raise ValueError("pump_cost must be a flat array with one cost for each stage")
     if stages > MAX_STAGES:
         raise TooLargeError(f"pump_cost has {stages:,} stages, past the limit of {MAX_STAGES:,}")
-    if inflow.ndim != 1 or (len(inflow) != stages and not isinstance(net_inflow, Real) and np.ndim(net_inflow)):
+    if (varies := not isinstance(inflow, float)) and np.shape(inflow) != (stages,):
         raise ValueError(f"net_inflow must be one number, or {stages} of them like pump_cost")
     if min_volume > max_volume:
         raise ValueError("min_volume must not be above max_volume")
@@ -96,12 +96,15 @@ def rdpa(
     if method not in ("exact", "paper"):
         raise ValueError(f"method must be 'exact' or 'paper', not {method!r}")
 
-    route, volumes = np.empty(stages, np.int64), np.empty(stages + 1)
+    route, volumes = np.empty(stages, _INT), np.empty(stages + 1)
+    if varies:
+        volumes[1:], inflow = inflow, 0.0
     outcome, objective = _solve(
         float(volume),
         float(min_volume),
         float(max_volume),
-        inflow,
+        float(inflow),
+        varies,
         float(pump_volume),
         cost,
         pumps,
@@ -124,7 +127,8 @@ def _solve(
     volume: float,
     low: float,
     high: float,
-    inflow: Floats,
+    inflow: float,
+    varies: bool,
     unit: float,
     pump_cost: Floats,
     pumps: int,
@@ -135,21 +139,22 @@ def _solve(
     route: Ints,
     volumes: Floats,
 ) -> tuple[int, float]:
-    # The arrays are checked here because one numpy call would take as long as a small solve.
-    stages, varies = len(route), len(inflow) > 1
-    fewest, most, cost = np.zeros(stages + 1), np.zeros(stages + 1), np.empty((stages, pumps + 1))
-    top, bottom, dearest = high / unit, low / unit, 0.0
+    # The arrays are checked here because one numpy call would take as long as a small solve. For the same reason an
+    # inflow that varies comes in `volumes`, and not in an array of its own.
+    stages, per_unit = len(route), 1 / unit
+    fewest, most, cost = np.empty(stages + 1), np.empty(stages + 1), np.empty((stages, pumps + 1))
+    top, bottom, dearest, unpumped = high * per_unit, low * per_unit, 0.0, volume
     volumes[0] = volume
     for s in range(stages):
-        if not abs(inflow[s * varies]) < _LARGEST:
-            return _BAD_INFLOW, 0.0
-        if not abs(pump_cost[s]) < _LARGEST:
-            return _BAD_COST, 0.0
-        volumes[s + 1] = volumes[s] + inflow[s * varies]
-        drift = volumes[s + 1] / unit
+        arrives, price = (volumes[s + 1] if varies else inflow), pump_cost[s]
+        if not (abs(arrives) < _LARGEST and abs(price) < _LARGEST):
+            return (_BAD_COST if abs(arrives) < _LARGEST else _BAD_INFLOW), 0.0
+        volumes[s + 1] = unpumped = unpumped + arrives
+        drift = unpumped * per_unit
         fewest[s + 1], most[s + 1] = drift - top - tolerance(s, drift), drift - bottom + tolerance(s, drift)
-        dearest = max(dearest, abs(pump_cost[s]))
-        for n in range(pumps + 1):
+        dearest = max(dearest, abs(price))
+    for n in range(pumps + 1):
+        for s in range(stages):
             cost[s, n] = n * pump_cost[s]
     # Steep enough that no saving on moving a pump-sample is worth straying by a ten-millionth of one.
     steep = 1e7 * (2 * dearest + 2 * start_cost + abs(terminal_cost) * unit) + 1 / _LARGEST
@@ -157,17 +162,16 @@ def _solve(
     one = int(np.int64(1))  # a literal would compile the kernel a second time, for that constant
     lattice = Lattice(fewest, most, cost, running, start_cost, one, one, penalty, terminal)
 
-    lo, hi = np.empty(stages + 1, np.int64), np.empty(stages + 1, np.int64)
-    held = band_window(fewest, most, pumps, lo, hi)
+    window = band_window(lattice)
+    held = window.widest > 0
     if not held:
-        soft_window(lattice, lo, hi)
-    for s in range(stages + 1):
-        if stages * (hi[s] - lo[s]) * (pumps + 1) > MAX_LATTICE_STATES:
-            return _TOO_LARGE, 0.0
+        window = soft_window(lattice)
+    if float(stages) * window.widest * (pumps + 1) > MAX_LATTICE_STATES:
+        return _TOO_LARGE, 0.0
     if paper and held:
-        published_route(lattice, lo, hi, route)
+        published_route(lattice, window, route)
     else:
-        best_route(lattice, lo, hi, not held, route)
+        best_route(lattice, window, not held, route)
 
     objective, used = 0.0, 0
     for s in range(stages):

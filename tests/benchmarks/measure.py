@@ -1,5 +1,6 @@
 """Timing, and a report whose failed targets fail the run."""
 
+import statistics
 import timeit
 
 
@@ -17,3 +18,8 @@ def seconds(call):
     call()
     number = max(1, int(0.03 / timeit.timeit(call, number=1)))
     return min(timeit.repeat(call, number=number, repeat=7)) / number
+
+
+def side_by_side(first, second):
+    """The second's time over the first's, taken in turns so that a busy host slows both."""
+    return statistics.median(1 / seconds(first) * seconds(second) for _ in range(7))

@@ -8,12 +8,18 @@ import numpy as np
 import controller
 from controller.control.replan import plan_from_rest
 from controller.solver.solve import solve
-from tests.benchmarks.measure import seconds
+from tests.benchmarks.measure import seconds, side_by_side
 from tests.benchmarks.peers import cp_sat, dynamic_programme
 from tests.oracles import as_problem, highs_rdpa, highs_unequal, paper_case, price_routes, unequal_pumps
 from tests.plants import JUNE, station
 
-LIMIT_S = 20
+LIMIT_S = 10
+
+
+def highs(case, totals_only):
+    first = highs_rdpa(case, LIMIT_S, totals_only)
+    again = [highs_rdpa(case, LIMIT_S, totals_only) for _ in range(5 if first[1] < 0.5 else 0)]
+    return min([first, *again], key=lambda result: result[1])
 
 
 def rdpa(report):
@@ -22,9 +28,11 @@ def rdpa(report):
         for start_cost in (0, 100):
             case = paper_case(minutes, start_cost, max_volume=max_volume)
             best, own_s = controller.rdpa(**case).objective, seconds(partial(controller.rdpa, **case))
-            results = {"HiGHS": highs_rdpa(case, LIMIT_S), "CP-SAT": cp_sat(case, LIMIT_S)}
-            if results["HiGHS"][1] < 0.5:
-                results["HiGHS"] = min((highs_rdpa(case, LIMIT_S) for _ in range(5)), key=lambda result: result[1])
+            results = {
+                "HiGHS": highs(case, False),
+                "HiGHS on totals": highs(case, True),
+                "CP-SAT": cp_sat(case, LIMIT_S),
+            }
             for name, conventional in (("conventional", True), ("plain", False)):
                 call = dynamic_programme(case, conventional)
                 results[name] = call(), seconds(call), True
@@ -52,27 +60,27 @@ def rdpa(report):
 def soft_limits(report):
     for max_volume, start_cost in ((6.5, 0), (6.5, 100), (1.3, 0), (1.3, 100)):
         case = paper_case(1, start_cost, max_volume=max_volume)
-        bare_s, soft_s = seconds(partial(controller.rdpa, **case)), seconds(partial(solve, as_problem(case)))
         plant = station(
             "control.sample=1 min", f"reservoir.max_volume={max_volume} ML", f"control.start_cost={start_cost}"
         )
-        whole_s = seconds(partial(plan_from_rest, plant, 400.0, JUNE))
-        text = f"{soft_s / bare_s:.2f} times the bare solve; {whole_s / bare_s:.2f} with prices and forecast"
-        report.check(soft_s <= 2 * bare_s, f"soft limits, {max_volume} ML 1 min R{start_cost}: {text}")
+        bare = partial(controller.rdpa, **case)
+        soft = side_by_side(bare, partial(solve, as_problem(case)))
+        whole = side_by_side(bare, partial(plan_from_rest, plant, 400.0, JUNE))
+        text = f"{soft:.2f} times the bare solve; {whole:.2f} with prices and forecast"
+        report.check(soft <= 2, f"soft limits, {max_volume} ML 1 min R{start_cost}: {text}")
 
 
 def horizon(report):
     for minutes, start_cost in ((15, 100), (1, 0), (1, 100)):
-        costs = []
-        for hours in (48, 480):
-            call = partial(controller.rdpa, **paper_case(minutes, start_cost, max_volume=6.5, hours=hours))
-            time = seconds(call)
+        cases = [paper_case(minutes, start_cost, max_volume=6.5, hours=hours) for hours in (48, 480)]
+        calls, peaks = [partial(controller.rdpa, **case) for case in cases], []
+        for call in calls:
             tracemalloc.start()  # it sees numba's arrays too
             call()
-            costs.append((time, tracemalloc.get_traced_memory()[1]))
+            peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
-        time, memory = np.divide(costs[1], costs[0])
-        text = f"{time:.1f} times the time and {memory:.1f} the memory ({costs[1][1] / 1e6:.1f} MB)"
+        time, memory = side_by_side(*calls), peaks[1] / peaks[0]
+        text = f"{time:.1f} times the time and {memory:.1f} the memory ({peaks[1] / 1e6:.1f} MB)"
         report.check(max(time, memory) <= 12, f"ten times the horizon, 6.5 ML {minutes} min R{start_cost}: {text}")
 
 
@@ -97,5 +105,5 @@ def general(report):
         gap = 100 * (own / fine - 1)
         report.check(
             gap.mean() < 0.2,
-            f"{pumps} unequal pumps over 8,192 cells: mean +{gap.mean():.3f}%, worst +{gap.max():.3f}%",
+            f"{pumps} unequal pumps over 8,192 cells: mean {gap.mean():+.2f}%, worst {gap.max():+.2f}%",
         )
