@@ -152,7 +152,9 @@ class Session:
     async def close(self) -> None:
         with contextlib.suppress(Exception):
             async with asyncio.timeout(_CLOSE_S):
-                if self._unclosed and self.client.uaclient.has_transport:
+                # On a dead socket asyncua reports the session closed, though the PLC still holds it.
+                protocol = self.client.uaclient.protocol
+                if self._unclosed and protocol and protocol.transport and not protocol.transport.is_closing():
                     await self.client.uaclient.close_session(True)
                     self._unclosed = None
                     await self.client.close_secure_channel()

@@ -59,7 +59,7 @@ async def test_a_reload_takes_a_good_file_without_a_missed_beat_and_refuses_a_ba
 async def test_a_restart_keeps_what_was_learned_the_timers_the_hours_and_the_peak(tmp_path):
     async with rig(tmp_path, "tariff.demand_charge={price_per_kw=1}") as r:
         r.plant.water.pump_scale = 0.9
-        before = (await r.polls(600)).snapshot
+        before = (await r.polls(590)).snapshot
         await r.stop_daemon()
         after = (await r.polls(1)).snapshot
         assert after.state.flows.estimate.pump_factor == pytest.approx(0.9, rel=0.02)

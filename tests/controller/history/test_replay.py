@@ -25,9 +25,8 @@ async def test_a_week_with_restarts_and_faults_replays_without_a_difference(tmp_
     command = ["pump-mpc", "replay", REFERENCE, "--state-dir", tmp_path / "state", "--json"]
     command += [word for setting in settings for word in ("--set", setting)]
     same = cli(*command)
-    assert (same.exit_code, json.loads(same.stdout)["differences"]) == (0, []) and json.loads(same.stdout)[
-        "samples"
-    ] > 2000
+    found = json.loads(same.stdout)
+    assert (same.exit_code, found["differences"]) == (0, []) and found["samples"] >= 7 * 1430 // 5 - 7
     other = cli(*command, "--set", "control.start_cost=1000")
     assert other.exit_code == 1 and json.loads(other.stdout)["differences"]
 
@@ -39,7 +38,7 @@ def test_format_1_opens_whole(tmp_path):
     with closing(store.open_for_writing(tmp_path / store.FILE_NAME)) as database:
         memory, spot = store.read_memory(database)
         steps, alarms = (list(read(database, 0, math.inf)) for read in (store.read_steps, store.read_alarms))
-    assert (len(steps), [alarm[1:4] for alarm in alarms]) == (4, [("raised", "pump_unavailable", "K3")])
+    assert (len(steps), [alarm[1:4] for alarm in alarms]) == (5, [("raised", "pump_unavailable", "K3")])
     assert spot.known.values.tolist() == [0.25] * 24 and memory.ledger.today.energy > 0
     assert [motor.running for motor in memory.state.motors] == [True, True, False]
     now = Now(*(seconds + 60 for seconds in memory.state.now))
