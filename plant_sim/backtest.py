@@ -41,11 +41,10 @@ class Result:
             abs(more_m3) * station.pumps.kwh_per_m3 * self.mpc.energy_cost / (self.mpc.energy_kwh or 1),
         )
         ignored = ["starts", "motor limits"] + ["the demand charge"] * bool(station.tariff.demand)
+        ignored += ["how the level changes a pump's flow"] * bool((pumps.flow_m3s != pumps.flow_m3s[:, :1]).any())
         notes = [
-            f"The floor is only a bound: it knows the future, runs fractions of pumps, and ignores {', '.join(ignored)}"
-            + (
-                ", and how the level changes a pump's flow." if (pumps.flow_m3s != pumps.flow_m3s[:, :1]).any() else "."
-            ),
+            "The floor is only a bound: it knows the future, runs fractions of pumps, and ignores "
+            f"{', '.join(ignored[:-1])} and {ignored[-1]}.",
             f"MPC ends with {abs(more_m3):,.0f} m3 {'more' if more_m3 > 0 else 'less'} in the reservoir; pumping that "
             f"much costs about {station.tariff.currency} {worth:,.2f}, which the saving leaves out.",
         ]

@@ -74,9 +74,9 @@ def band_window(lattice: Lattice) -> Window:
         )
         lo[s], hi[s], narrowest = first, last, min(narrowest, last - first)
     for k in range(stages):
-        s = np.uint64(stages - k)
-        first, last = max(lo[s], first - pumps), min(hi[s], last)
-        lo[s], hi[s], widest = first, last, max(widest, last - first + 1)
+        at = np.uint64(stages - k)
+        first, last = max(lo[at], first - pumps), min(hi[at], last)
+        lo[at], hi[at], widest = first, last, max(widest, last - first + 1)
     return Window(lo, hi, widest if narrowest >= 0 else 0)
 
 
@@ -281,7 +281,7 @@ def in_pump_samples(problem: Problem) -> Lattice:
         drift += problem.inflow[s] / unit
         fewest[s + 1] = drift - problem.high[s] / unit - tolerance(s, drift)
         most[s + 1] = drift - problem.low[s] / unit + tolerance(s, drift)
-        for n in range(cost.shape[-1]):
+        for n in range(len(problem.power)):
             cost[s, n] = problem.price[s] * problem.power[n, 0] + problem.surcharge[s, n]
     penalty, terminal = problem.penalty, problem.terminal
     return Lattice(

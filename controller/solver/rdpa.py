@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from operator import index
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,7 +67,7 @@ def rdpa(
     """
     try:
         cost = np.asarray(pump_cost, _FLOAT, "C")
-        inflow = net_inflow if type(net_inflow) is float else np.asarray(net_inflow, _FLOAT)[()]
+        inflow: Any = net_inflow if type(net_inflow) is float else np.asarray(net_inflow, _FLOAT)[()]
         pumps, pumps_on = index(pumps), index(pumps_on)
         size = math.hypot(volume, min_volume, max_volume, pump_volume, start_cost, terminal_cost)
     except (TypeError, ValueError, OverflowError) as error:

@@ -94,8 +94,8 @@ def general(report):
             if found and found <= objective + 1e-5
             else f", and stopped {100 * ((found or np.inf) / objective - 1):.1f}% short"
         )
-        text = f"six unequal pumps, seed {seed}: {own_s * 1e3:.0f} ms; HiGHS takes {highs_s / own_s:,.0f} times that{short}"
-        report.check(stray < 1e-6 and highs_s >= 20 * own_s, text)
+        text = f"six unequal pumps, seed {seed}: {own_s * 1e3:.0f} ms; HiGHS takes {highs_s / own_s:,.0f} times that"
+        report.check(stray < 1e-6 and highs_s >= 20 * own_s, text + short)
 
     for pumps in (2, 3, 4, 6):
         problems = [unequal_pumps(pumps, seed)._replace(start_cost=cost) for seed in range(5) for cost in (0.0, 10.0)]

@@ -130,4 +130,4 @@ def test_an_independent_parser_accepts_the_structured_text():
 
     assert "PumpMpcHandshake" in str(parse_source_code(BLOCK.read_text()).transform())
     with pytest.raises(UnexpectedInput):
-        parse_source_code(BLOCK.read_text().replace("END_IF;", "", 1))
+        parse_source_code(BLOCK.read_text().replace("Begun THEN", "Begun", 1))

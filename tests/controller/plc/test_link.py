@@ -8,6 +8,7 @@ import pytest
 from asyncua import Client, ua
 from asyncua.ua import uaerrors
 
+from tests.processes import until
 from tests.rig import rig
 
 
@@ -37,18 +38,20 @@ async def test_the_heartbeat_wraps(tmp_path):
 async def test_a_session_that_the_plc_timed_out_is_replaced_within_the_poll(tmp_path):
     async with rig(tmp_path, session_timeout_s=1.0) as r:
         await r.polls(5)
-        while r.server.inner.sessions:
-            await asyncio.sleep(0.1)
+        await asyncio.to_thread(until, lambda: not r.server.inner.sessions)
         assert (await r.polls(1)).snapshot.decision.write
 
 
 async def test_cut_links_leak_neither_sessions_nor_sockets_on_a_plc_with_one_session(tmp_path):
+    def count_tasks():
+        return sum("asyncua/server" not in task.get_coro().cr_code.co_filename for task in asyncio.all_tasks())
+
     async with rig(tmp_path, max_sessions=1, keep_lost_sessions=True, drop_every_s=120) as r:
         await r.polls(11)
-        sockets, tasks = len(psutil.Process().net_connections()), len(asyncio.all_tasks())
+        sockets, tasks = len(psutil.Process().net_connections()), count_tasks()
         await r.polls(60)
         assert (r.control, r.events, r.server.inner.sessions) == ("mpc", [], 1)
-        assert len(psutil.Process().net_connections()) <= sockets and len(asyncio.all_tasks()) <= tasks + 2
+        assert len(psutil.Process().net_connections()) <= sockets and count_tasks() <= tasks + 2
         await r.stop_daemon()
         assert r.server.inner.sessions == 0
 

@@ -54,7 +54,8 @@ async def test_the_page_shows_a_start_an_alarm_and_staleness_and_fits_a_phone(tm
     [("pump-mpc", "plan", "--volume", "1 ML"), ("pump-sim", "backtest", "--start", "2025-06-01", "--days", 12)],
 )
 async def test_a_plan_and_a_report_draw_themselves_with_no_network(tmp_path, cli, command):
-    tariff = f'tariff={{currency="</script>", default_period="a", price_per_kwh={{a=1, "{NAME}"=3}}, windows=[{{period="{NAME}", hours="07:00-09:00"}}]}}'
+    tariff = f'tariff={{currency="</script>", default_period="a", price_per_kwh={{a=1, "{NAME}"=3}}, '
+    tariff += f'windows=[{{period="{NAME}", hours="07:00-09:00"}}]}}'
     options = "--set", f"station.name={NAME}", "--set", tariff, "--html", tmp_path / "page.html"
     assert (await asyncio.to_thread(cli, *command, REFERENCE, *options)).exit_code == 0
     async with browser_page((tmp_path / "page.html").as_uri()) as page:

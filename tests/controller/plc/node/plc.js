@@ -41,11 +41,12 @@ async function main() {
   for (const pump of pumps) for (const role of ["Command", "Running", "Available"]) tag(`${pump}.${role}`, "Boolean", role === "Available");
 
   // The reference plant's flows in a tank a hundredth the size, so that the pumps cycle within seconds.
+  // The water waits for the daemon to connect.
   let seen = 0, beatAt = -Infinity, last = performance.now(), shown = "";
   setInterval(() => {
     const now = performance.now();
     const count = () => pumps.filter((pump) => tags[`${pump}.Running`]).length;
-    if (beatAt > 0) tags["R1.Level"] += ((25 - 22 * count()) / 86.4 / 3.5) * ((now - last) / 1000);
+    if (server.currentSessionCount) tags["R1.Level"] += ((25 - 22 * count()) / 86.4 / 3.5) * ((now - last) / 1000);
     if (tags["Mpc.Heartbeat"] !== seen) [seen, beatAt] = [tags["Mpc.Heartbeat"], now];
     last = now;
     tags["Plc.Heartbeat"]++;
