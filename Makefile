@@ -9,12 +9,12 @@ demo: install
 	$(BIN)/pump-sim demo
 
 test: install
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 # These also need Node, Chromium, systemd-analyze and a package index. .ci/run installs them.
 system: install .venv/has-ci
 	npm install --prefix tests/controller/plc/node --no-package-lock --no-audit --no-fund --silent
-	$(BIN)/pytest -q -n auto -m system
+	$(BIN)/pytest -q -n auto --dist worksteal -m system
 
 lint: install .venv/has-ci
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 from controller.cli.app import app as pump_mpc
 from plant_sim.cli import app as pump_sim
+from plant_sim.device import DeviceServer
 
 pytest.register_assert_rewrite("tests.scenario", "tests.rig", "tests.processes")
 
@@ -27,6 +28,21 @@ def _own_logging():
     """A command points the log at a stream that is closed once its test ends."""
     yield
     structlog.reset_defaults()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _quick_servers(tmp_path_factory):
+    """asyncua takes seconds to build OPC UA's standard nodes, so every server but the first reads them from a shelf."""
+    folder, build = tmp_path_factory.mktemp("nodes"), DeviceServer.load_standard_address_space
+
+    async def load(server, _):
+        if any(folder.iterdir()):
+            return server.aspace.load_aspace_shelf(folder / "shelf")
+        await build(server, folder / "shelf")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(DeviceServer, "load_standard_address_space", load)
+        yield
 
 
 @pytest.fixture

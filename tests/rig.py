@@ -7,8 +7,10 @@ from dataclasses import replace
 from controller.config.load import REFERENCE, load_without_prices
 from controller.control.alarms import raised
 from controller.daemon.loop import Daemon
+from controller.plc.link import Link
 from plant_sim.demo import PlantClock
 from plant_sim.device import Device
+from plant_sim.loop import Loop
 from plant_sim.plant import Plant, Truth
 from plant_sim.server import PlcServer
 from tests.plants import HOUR, JUNE
@@ -53,6 +55,18 @@ class Rig(PlantClock):
 
         self.daemon, self._stop = Daemon(source, self, self.folder / "state", shadow), asyncio.Event()
         self._task = asyncio.create_task(self.daemon.run(self._stop))
+
+    def wire_directly(self, monkeypatch):
+        """Bypass OPC UA, which is most of a poll's time, for a long run that is not about the link."""
+
+        async def read(link, now_s):
+            return Loop.read(self)
+
+        async def command(link, pumps):
+            return Loop.write(self, pumps) or ""
+
+        monkeypatch.setattr(Link, "read", read)
+        monkeypatch.setattr(Link, "command", command)
 
     async def stop_daemon(self):
         if self._task:

@@ -24,8 +24,9 @@ def call(*command, **options):
     return result
 
 
-def assert_the_demo_runs(venv):
-    demo = call(venv / "bin/pump-sim", "demo", "--hours", 3, "--speed", 1e6, "--json", cwd=venv)
+def assert_the_demo_runs(venv, **environment):
+    command = venv / "bin/pump-sim", "demo", "--hours", 3, "--speed", 1e6, "--json"
+    demo = call(*command, cwd=venv, env=os.environ | environment)
     assert json.loads(demo.stdout)["mpc"]["energy_kwh"] > 0
 
 
@@ -68,14 +69,15 @@ def test_from_wheels_with_no_index_then_unprivileged_read_only_and_with_a_damage
             with Process(writable, venv / "bin/pump-mpc", *arguments, env=environment, cwd="/", **nobody) as daemon:
                 return daemon.wait_for("in control", mode="mpc") and not daemon.events("alarm raised")
 
+        cache = writable / "cache"
+        assert_the_demo_runs(venv, NUMBA_CACHE_DIR=str(cache))
+        call("chmod", "-R", "a+rwX", cache)
+        cached = list(cache.rglob("*.nb?"))
+        for file in cached:
+            file.write_bytes(file.read_bytes()[:100])
         with bench.serve():
             assert takes_control()
-            assert takes_control(NUMBA_CACHE_DIR=str(writable / "cache"))
-            cached = list((writable / "cache").rglob("*.nb?"))
-            for file in cached:
-                file.write_bytes(file.read_bytes()[:100])
-            assert cached and takes_control(NUMBA_CACHE_DIR=str(writable / "cache"))
-        assert_the_demo_runs(venv)
+            assert cached and takes_control(NUMBA_CACHE_DIR=str(cache))
 
 
 def test_the_unit_is_hardened():

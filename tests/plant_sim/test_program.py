@@ -126,8 +126,6 @@ def test_the_structured_text_behaves_as_the_simulated_plc_does(seed):
 @pytest.mark.system
 def test_an_independent_parser_accepts_the_structured_text():
     from blark.parse import parse_source_code
-    from lark import UnexpectedInput
 
     assert "PumpMpcHandshake" in str(parse_source_code(BLOCK.read_text()).transform())
-    with pytest.raises(UnexpectedInput):
-        parse_source_code(BLOCK.read_text().replace("Begun THEN", "Begun", 1))
+    assert parse_source_code(BLOCK.read_text().replace("Begun THEN", "Begun", 1)).exception

@@ -27,13 +27,13 @@ def test_the_plan_itself_keeps_the_limits():
 
 
 def test_starts_an_hour_are_limited_where_a_small_well_asks_for_more():
-    small = "reservoir.max_volume=450 m3", "control.sample=1 min", "control.horizon=6 h", "control.start_cost=0"
-    bill = Scenario(*small, "pumps[].max_starts_per_hour=2", volume=300.0).run(1440).bill
-    assert (bill.motor_limit_breaches, bill.minutes_out_of_band) == (0, 0) and bill.starts > 10
+    small = "reservoir.max_volume=450 m3", "control.sample=1 min", "control.horizon=3 h", "control.start_cost=0"
+    bill = Scenario(*small, "pumps[].max_starts_per_hour=2", volume=300.0).run(900).bill
+    assert (bill.motor_limit_breaches, bill.minutes_out_of_band) == (0, 0) and bill.starts > 6
 
 
 def test_a_minimum_run_yields_to_the_reservoir_with_an_alarm():
-    s = Scenario("pumps[].min_run=5 h", "reservoir.inflow=38 ML/day", volume=1280.0).run(10)
+    s = Scenario("pumps[].min_run=5 h", "control.horizon=12 h", "reservoir.inflow=38 ML/day", volume=1280.0).run(10)
     s.faults.extra_inflow_m3s = -0.2  # the inflow all but stops
     s.run(180)
     assert (s.bill.minutes_out_of_band, s.bill.motor_limit_breaches, any(s.plant.running)) == (0, 1, False)

@@ -7,8 +7,9 @@ from controller.config.load import REFERENCE
 from tests.rig import rig
 
 
-async def test_an_export_is_a_backtests_inflow_and_keeps_names_as_text(tmp_path, cli):
+async def test_an_export_is_a_backtests_inflow_and_keeps_names_as_text(tmp_path, cli, monkeypatch):
     async with rig(tmp_path, "pumps[0].name==2+2") as r:
+        r.wire_directly(monkeypatch)
         r.plant.faults.extra_inflow_m3s = 0.05
         (await r.polls(720)).plant.faults.out_of_auto = {0}
         await r.polls(725)

@@ -77,6 +77,7 @@ async def test_a_state_directory_that_cannot_be_made_does_not_stop_control(tmp_p
 async def test_retention_is_bounded_by_age_and_by_rows(tmp_path, monkeypatch, keep, most_rows):
     monkeypatch.setattr(store, "MOST_ROWS", most_rows)
     async with rig(tmp_path, f"history.keep={keep}") as r:
+        r.wire_directly(monkeypatch)
         await (await r.polls(600)).stop_daemon()
         await r.polls(1)
     assert 20 <= count(tmp_path / "state" / store.FILE_NAME) <= 27

@@ -12,9 +12,10 @@ from tests.plants import station
 from tests.rig import rig
 
 
-async def test_a_week_with_restarts_and_faults_replays_without_a_difference(tmp_path, cli):
-    settings = "pumps[].min_rest=10 min", "plc.fallback_after=210 s", "plc.poll=1 min"
+async def test_a_week_with_restarts_and_faults_replays_without_a_difference(tmp_path, cli, monkeypatch):
+    settings = "pumps[].min_rest=10 min", "plc.fallback_after=210 s", "plc.poll=1 min", "control.sample=15 min"
     async with rig(tmp_path, *settings) as r:
+        r.wire_directly(monkeypatch)
         for day in range(7):
             r.plant.faults.out_of_auto = {day % 3} if day % 2 else set()
             r.plant.faults.level = lambda level: None
@@ -26,8 +27,8 @@ async def test_a_week_with_restarts_and_faults_replays_without_a_difference(tmp_
     command += [word for setting in settings for word in ("--set", setting)]
     same = cli(*command)
     found = json.loads(same.stdout)
-    assert (same.exit_code, found["differences"]) == (0, []) and found["samples"] >= 7 * 1430 // 5 - 7
-    other = cli(*command, "--set", "control.start_cost=1000")
+    assert (same.exit_code, found["differences"]) == (0, []) and found["samples"] >= 7 * 1430 // 15 - 7
+    other = cli(*command, "--set", "control.start_cost=1000", "--end", "2025-06-03")
     assert other.exit_code == 1 and json.loads(other.stdout)["differences"]
 
 

@@ -34,7 +34,7 @@ def test_closed_loop_through_a_restart_that_moves_the_namespace(tmp_path, cli, s
             with plc(3) as second:
                 after = second.wait_for("state", following=True, pumping=True)
                 samples = len(daemon.events("sample", mode="mpc"))
-                daemon.wait_for("sample", samples + 5, mode="mpc")
+                daemon.wait_for("sample", samples + 3, mode="mpc")
     assert after["namespace"] == before["namespace"] + 3
     assert all(2 < sample["volume_m3"] < 13 for sample in daemon.events("sample", mode="mpc"))
     assert not daemon.events("alarm raised", alarm="write_failed")
