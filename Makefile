@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NODE := tests/controller/plc/node
 
 .PHONY: install demo test system lint bench
 
@@ -12,9 +13,8 @@ test: install
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 # These also need Node, Chromium, systemd-analyze and a package index. .ci/run installs them.
-system: install .venv/has-ci
-	npm install --prefix tests/controller/plc/node --no-package-lock --no-audit --no-fund --silent
-	$(BIN)/pytest -q -n auto --dist worksteal -m system
+system: install .venv/has-ci $(NODE)/node_modules
+	$(BIN)/pytest -q -n 3 --dist worksteal -m system
 
 lint: install .venv/has-ci
 	$(BIN)/ruff check .
@@ -24,6 +24,10 @@ lint: install .venv/has-ci
 
 bench: install .venv/has-bench
 	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+$(NODE)/node_modules: $(NODE)/package.json
+	npm install --prefix $(NODE) --no-package-lock --no-audit --no-fund --silent
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pump-mpc needs Python 3.11 or later: set PYTHON")'

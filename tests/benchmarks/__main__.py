@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from tests.benchmarks import commands, soak, solvers
+from tests.benchmarks import commands, savings, soak, solvers
 from tests.benchmarks.measure import Report
 
 parts = [
@@ -12,6 +12,7 @@ parts = [
     solvers.horizon,
     solvers.general,
     commands.start_up,
+    savings.savings,
     commands.year,
     soak.soak,
 ]

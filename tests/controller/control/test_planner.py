@@ -31,7 +31,7 @@ def test_a_fortnight_with_an_exact_model_comes_close_to_the_floor():
     assert result.mpc.minutes_out_of_band == 0 and result.mpc.energy_cost <= 1.025 * 2217 * 14
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(5))  # the benchmark runs twenty
 def test_a_fortnight_with_a_wrong_model_holds_the_band_cheaply(seed):
     result = run(station(), 14, wrong_model(seed))
     assert (result.mpc.minutes_out_of_band, result.alarms) == (0, {})

@@ -45,10 +45,10 @@ def test_fifty_kills_lose_no_committed_sample_and_neither_bump_a_pump_nor_cut_a_
             daemon.kill()
             daemon.join()
             assert daemon.exitcode == -9 and stored()[: len(committed)] == committed
-        changes = plc.events("following the daemon")
+        changes = [{"running": []}] + plc.events("following the daemon")
 
     takeovers = [sample for sample, _ in committed if sample.trigger == "taking over"]
-    assert len(takeovers) > 20 and len(changes) > 7
+    assert len(takeovers) > 20 and len(changes) > 8
     for sample in takeovers:  # none swaps one pump for another
         assert not {("1", "0"), ("0", "1")} <= set(zip(sample.running, sample.wanted, strict=True))
     for i, pump in enumerate(("K1", "K2", "K3")):
