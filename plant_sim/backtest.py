@@ -41,7 +41,7 @@ class Result:
             abs(more_m3) * station.pumps.kwh_per_m3 * self.mpc.energy_cost / (self.mpc.energy_kwh or 1),
         )
         ignored = ["starts", "motor limits"] + ["the demand charge"] * bool(station.tariff.demand)
-        ignored += ["how the level changes a pump's flow"] * bool((pumps.flow_m3s != pumps.flow_m3s[:, :1]).any())
+        ignored += ["how the level changes a pump's flow"] * pumps.vary_with_level
         notes = [
             "The floor is only a bound: it knows the future, runs fractions of pumps, and ignores "
             f"{', '.join(ignored[:-1])} and {ignored[-1]}.",

@@ -84,7 +84,9 @@ class Plant:
                 drive.run = False
         else:
             fixed, staged = (volume - reservoir.min_m3) / reservoir.band_m3, (volume - low) / (high - low)
-            self.program.scan(*((1 - fixed, 1 - staged) if self.water.fills else (fixed, staged)), self.tick_s)
+            if self.water.fills:
+                fixed, staged = 1 - fixed, 1 - staged
+            self.program.scan(fixed, staged, self.tick_s)
         self.running = tuple([faults.forced.get(i, drive.run) for i, drive in enumerate(drives)])
         power, inflow = self.water.advance(self.running, inflow + faults.extra_inflow_m3s, self.tick_s)
         self.ticks += 1

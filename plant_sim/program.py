@@ -79,8 +79,8 @@ class Program:
             wanted = [drive.command for drive in self.drives]
         else:
             wanted = self._level_control(staged, active)
-        for drive, want in zip(self.drives, wanted, strict=True):
-            want = want and drive.available and urgency > self.cut_out
+        for i, drive in enumerate(self.drives):
+            want = wanted[i] and drive.available and urgency > self.cut_out
             if drive.run and not want:
                 drive.run, drive.since_s = False, 0.0
             elif want and not drive.run:

@@ -1,15 +1,18 @@
 """What `pump-sim` shows in a terminal."""
 
 from collections import deque
+from typing import TYPE_CHECKING
 
 from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
 from controller.cli.common import print_table
-from controller.daemon.loop import Daemon
 from plant_sim.backtest import Result
 from plant_sim.plant import Plant
+
+if TYPE_CHECKING:  # a backtest need not load OPC UA
+    from controller.daemon.loop import Daemon
 
 _BARS = "▁▂▃▄▅▆▇█"
 _COLUMNS = 64
@@ -27,7 +30,7 @@ class DemoView:
         self._level, self._pumps, self._price = (deque[float](maxlen=_COLUMNS) for _ in range(3))
         self._running: tuple[bool, ...] | None = None
 
-    def __call__(self, plant: Plant, daemon: Daemon) -> None:
+    def __call__(self, plant: Plant, daemon: "Daemon") -> None:
         station, volume, utc_s = plant.station, plant.water.volume_m3, plant.utc_s - plant.tick_s
         assert daemon.web and daemon.web.snapshot
         if plant.ticks == 1:

@@ -1,5 +1,7 @@
 """`pump-mpc plan`."""
 
+import atexit
+import gc
 import time
 from enum import StrEnum
 from typing import Annotated
@@ -26,6 +28,7 @@ def plan(
     settings: Settings = None,
 ) -> None:
     """Print the cheapest schedule from a volume, with no pump running."""
+    atexit.register(gc.freeze)  # a last collection of numba's objects would add a fifth to the time
     from controller.config.load import load, parse_time, parse_volume
 
     loaded = load(station_file, settings or ())

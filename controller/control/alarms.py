@@ -1,6 +1,6 @@
 """Every alarm, in one table, and the rule that raises each once and clears it once."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from enum import Enum
 from typing import NamedTuple
 
@@ -198,6 +198,10 @@ def update(
         elif entry.raised_utc_s is not None:
             events.append(Event(False, entry))
     return tuple(kept), tuple(sorted(events, key=lambda event: event.raised))
+
+
+def any_raised(entries: tuple[Entry, ...], codes: Container[str]) -> bool:
+    return bool(entries) and any(entry.code in codes for entry in raised(entries))
 
 
 def raised(entries: tuple[Entry, ...]) -> list[Entry]:

@@ -10,6 +10,8 @@ from controller.control.state import Decision, Handshake, Mode, Now, Readings, S
 from controller.model.station import Station
 
 CLOCK_STEP_S = 5.0  # a time service slews anything smaller
+_HANDS_BACK = {code for code, alarm in ALARMS.items() if alarm.effect in (Effect.HAND_BACK, Effect.RETRY)}
+_DOUBTS = _HANDS_BACK - {"solve_failed", "write_failed"}  # those two clear only by trying again
 
 
 def step(station: Station, state: State, readings: Readings, now: Now) -> tuple[State, Decision]:
@@ -35,11 +37,7 @@ def step(station: Station, state: State, readings: Readings, now: Now) -> tuple[
             why, commanding = why or "pumps changed", commanding and obeyed
 
     # No beat in any doubt, even one too short to be an alarm.
-    doubt = bool(found or state.alarms) and any(
-        ALARMS[code].effect is Effect.HAND_BACK
-        for code in [code for code, _ in found] + [e.code for e in alarms.raised(state.alarms)]
-        if code != "solve_failed"
-    )
+    doubt = (bool(found) and any(code in _DOUBTS for code, _ in found)) or alarms.any_raised(state.alarms, _DOUBTS)
     permitted = not doubt and not control.shadow and handshake.may_command(shake, now.steady_s)
     if permitted and not commanding and not shake.wrote and not state.planning.failure:
         why = "taking over"
@@ -53,7 +51,7 @@ def step(station: Station, state: State, readings: Readings, now: Now) -> tuple[
 
     entries, events = alarms.update(state.alarms, found, now.utc_s, now.steady_s)
     write = permitted and ("solve_failed", "") not in found
-    handed_back = any(ALARMS[e.code].effect in (Effect.HAND_BACK, Effect.RETRY) for e in alarms.raised(entries))
+    handed_back = alarms.any_raised(entries, _HANDS_BACK)
     mode = Mode.SHADOW if control.shadow else Mode.MPC if (write or commanding) and not handed_back else Mode.PLC
     state = State(*state[:8], Handshake(mode, write, beat_s, *shake[3:]), state.planning, entries)
     return state, Decision(mode, tuple([motor.wanted for motor in state.motors]), write, volume, plan, why, events)
@@ -62,7 +60,7 @@ def step(station: Station, state: State, readings: Readings, now: Now) -> tuple[
 def _check_time(station: Station, state: State, now: Now, found: Found) -> str:
     """Look for a stalled loop, a stepped clock and prices that have run out. Returns a reason to plan, if any."""
     spot, elapsed_s = station.tariff.spot, now.steady_s - state.now.steady_s
-    if spot and not spot.covers(now.utc_s, now.utc_s):
+    if spot and not spot.covers(now.utc_s):
         found["prices_stale", ""] = ""
     if elapsed_s >= station.control.fallback_s and state.handshake.wrote and ("link_down", "") not in found:
         found["sample_missed", ""] = f"{elapsed_s:.0f} s"
@@ -88,7 +86,7 @@ def _observe(
     net = flows.estimate.inflow_m3s + flows.estimate.pump_factor * flow if pumping_known else 0.0
     watch, volume = level.check(station, state.level, readings.level_m, now.steady_s, net, found)
     misses, pumped = state.misses, state.pumped_m3 + flow * dt
-    distrusted = any(entry.code in level.LEVEL_ALARMS for entry in alarms.raised(state.alarms))
+    distrusted = alarms.any_raised(state.alarms, level.LEVEL_ALARMS)
     unseen = dt >= station.control.fallback_s
     if distrusted or unseen or not pumping_known:
         flows, misses = forecast.interrupted(flows), misses._replace(at_s=None)
@@ -125,7 +123,7 @@ def _metered(station: Station, readings: Readings, now: Now) -> float | None:
 def _pump_signals(state: State, readings: Readings, found: Found) -> tuple[tuple[bool, ...], tuple[bool, ...]]:
     """Which pumps run and which are available, with a safe stand-in for each signal that cannot be read."""
     if None not in readings.running and None not in readings.available:
-        return cast(tuple[bool, ...], readings.running), cast(tuple[bool, ...], readings.available)
+        return cast("tuple[bool, ...]", readings.running), cast("tuple[bool, ...]", readings.available)
     running, available = [], []
     for motor, runs, ready in zip(state.motors, readings.running, readings.available, strict=True):
         if runs is None:

@@ -15,7 +15,7 @@ def summarise(station: Station, plan: Plan, notes: Sequence[str]) -> dict[str, A
     iso, spot, names = station.calendar.iso, station.tariff.spot, [pump.name for pump in station.pumps.each]
     counts, kwh = station.pumps.counts[plan.modes], plan.power_kw * station.control.sample_s / 3600
     starts, cost = int(np.maximum(np.diff(counts, axis=0, prepend=0), 0).sum()), float(kwh @ plan.price_per_kwh)
-    if spot and not spot.covers(plan.edges_s[0], plan.edges_s[-1]):
+    if spot and not (spot.covers(plan.edges_s[0]) and spot.covers(plan.edges_s[-1])):
         span = f"from {iso(spot.known.edges[0])} until {iso(spot.known_until_s)}"
         notes = [*notes, f"Prices are known {span}; outside that they are a forecast from the last known days."]
     coming = changes(station, plan, tuple(map(Motor, names)), 0.0, len(plan.modes))

@@ -47,6 +47,6 @@ def _prices(loaded: Loaded, now_s: float) -> list[Finding]:
             )
         ]
     known = f"known from {iso(tariff.spot.known.edges[0])} until {iso(tariff.spot.known_until_s)}"
-    if loaded.station.plc and not tariff.spot.covers(now_s, now_s):
+    if loaded.station.plc and not tariff.spot.covers(now_s):
         return [*notes, Finding(False, "stale prices", f"they are {known}. Fetch current ones into tariff.spot.file.")]
     return [*notes, Finding(True, "prices", known)]

@@ -110,6 +110,10 @@ class PumpSet:
         return [[self._operating_point(mode, level) for level in levels] for mode in range(len(self.counts))]
 
     @cached_property
+    def vary_with_level(self) -> bool:
+        return any(len(set(row)) > 1 for row in self._tables)
+
+    @cached_property
     def flow_m3s(self) -> Floats:
         """[mode, knot]"""
         return np.array(self._tables)[:, :, 0].copy()
@@ -141,6 +145,8 @@ class PumpSet:
     def duty(self, running: tuple[bool, ...], volume_m3: float) -> tuple[float, float]:
         """The flow and the power."""
         row = self._tables[self.mode_of[running]]
+        if not self.vary_with_level:
+            return row[0]
         knot = (volume_m3 - self.reservoir.min_m3) / self.reservoir.band_m3 * (_KNOTS - 1)
         knot = min(max(knot, 0.0), _KNOTS - 1.000000001)
         k = int(knot)

@@ -20,12 +20,16 @@ class Spot:
     known: Steps
     published_minute: int  # of the day before, on the station's clock
 
-    @property
+    @cached_property
+    def known_from_s(self) -> float:
+        return float(self.known.edges[0])
+
+    @cached_property
     def known_until_s(self) -> float:
         return float(self.known.edges[-1])
 
-    def covers(self, start_s: float, end_s: float) -> bool:
-        return bool(self.known.edges[0] <= start_s and end_s <= self.known.edges[-1])
+    def covers(self, utc_s: float) -> bool:
+        return self.known_from_s <= utc_s <= self.known_until_s
 
     def recent(self, now_s: float) -> "Spot":
         """Only what a plan made now, or later, can depend on."""

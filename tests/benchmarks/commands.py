@@ -1,23 +1,25 @@
 """Whole commands, as a user runs them."""
 
 import json
-import os
 import subprocess
-import time
+import sys
 
 from controller.config.load import REFERENCE
 from tests.plants import SHARED
 from tests.processes import BIN
 
+# A child inherits its parent's peak memory, so a small process in between does the measuring.
+BETWEEN = """
+import json, resource, subprocess, sys, time
+began = time.perf_counter()
+output = subprocess.check_output(sys.argv[1:], text=True)
+print(json.dumps([output, time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024]))
+"""
+
 
 def measure(program, *arguments):
     """(output, seconds, peak MB)"""
-    began = time.perf_counter()
-    with subprocess.Popen([BIN / program, *arguments], stdout=subprocess.PIPE, text=True) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return output, time.perf_counter() - began, usage.ru_maxrss / 1024
+    return json.loads(subprocess.check_output([sys.executable, "-c", BETWEEN, BIN / program, *arguments]))
 
 
 def start_up(report):

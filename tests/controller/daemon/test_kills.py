@@ -45,7 +45,7 @@ def test_fifty_kills_lose_no_committed_sample_and_neither_bump_a_pump_nor_cut_a_
             daemon.kill()
             daemon.join()
             assert daemon.exitcode == -9 and stored()[: len(committed)] == committed
-        changes = [{"running": []}] + plc.events("following the daemon")
+        changes = [{"running": []}, *plc.events("following the daemon")]
 
     takeovers = [sample for sample, _ in committed if sample.trigger == "taking over"]
     assert len(takeovers) > 20 and len(changes) > 8
