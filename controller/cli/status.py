@@ -53,7 +53,7 @@ def _show(s: dict[str, Any]) -> None:
     print(f"Level  {level} (band {s['min_level_m']:.2f} to {s['max_level_m']:.2f} m)")
     print("Pumps  " + ", ".join(f"{pump['name']} {pump['state']}" for pump in s["pumps"]))
     print(f"Last   {s['reason'] or '-'}\nNext   {s['next_change']['text'] if s['next_change'] else '-'}")
-    saving = "" if s["saving_month"] is None else f", an estimated {s['saving_month']:,.2f} less than level control"
+    saving = "" if s["saving_month"] is None else f"; estimated saving {s['saving_month']:,.2f}"
     print(f"Cost   {s['currency']} {s['cost_today']:,.2f} today, {s['cost_month']:,.2f} this month{saving}")
     if s["prices_known_until"]:
         print(f"Prices are a forecast after {s['prices_known_until']}")

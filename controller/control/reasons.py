@@ -78,10 +78,14 @@ def _why(station: Station, plan: Plan, stage: int, flow_before: float, flow_afte
     limit = "to stay above the lower limit" if station.fills == more else "to stay below the upper limit"
 
     def price_at(index: int, fallback: str) -> str:
-        period = station.tariff.period_at(plan.edges_s[index + 1] - 1).replace("_", "-")
+        # A stage may straddle the change, so look for the minute at which the price really moves.
+        minutes = 60.0 * np.arange(plan.edges_s[index - 1] // 60, plan.edges_s[index + 1] // 60 + 2)
+        moves = np.diff(station.tariff.prices(minutes)) * np.sign(price[index] - price[index - 1])
+        at_s = minutes[moves.argmax() + 1] if moves.size else plan.edges_s[index]
+        period = station.tariff.period_at(at_s).replace("_", "-")
         name = period if period.endswith("peak") else f"{period} rate"
         named = len(station.tariff.periods) > 1 and not station.tariff.spot
-        return f"the {station.calendar.local(plan.edges_s[index]):%H:%M} {name if named else fallback}"
+        return f"the {station.calendar.local(at_s):%H:%M} {name if named else fallback}"
 
     rises = np.flatnonzero(price[stage:] > price[stage] + step)
     falls = np.flatnonzero(price[stage:] < price[stage] - step)

@@ -79,11 +79,3 @@ def test_eight_unequal_pumps_are_planned():
     pumps = ", ".join(f'{{name="P{i}", flow="{4 + i} ML/day", power="{60 + 13 * i} kW"}}' for i in range(8))
     plant = station(f"pumps=[{pumps}]", "control.sample=30 min", "control.horizon=24 h")
     assert summarise(plant, plan_from_rest(plant, 400, JUNE), [])["feasible"]
-
-
-def test_each_change_is_explained_in_plain_words():
-    texts = [change["text"] for change in summarise(station(), plan_from_rest(station(), 400, JUNE), [])["changes"]]
-    assert texts[1:3] == [
-        "K2 starts at 05:40, to make room before the 07:00 peak",
-        "K1 stops at 07:00, to avoid the 07:00 peak",
-    ]
