@@ -9,6 +9,8 @@ from controller.web.charts import FAINT, Run, figure
 from controller.web.pages import render
 from plant_sim.backtest import Result
 
+_BLANK = {"rangemode": "fixed", "range": [-2e9, -1e9]}  # the slider would draw every line again, as a black bar
+
 
 def render_report(result: Result, notes: Sequence[str]) -> str:
     station, edges = result.station, result.trace.edges_s
@@ -27,6 +29,10 @@ def render_report(result: Result, notes: Sequence[str]) -> str:
     if edges[-1] - edges[0] > 10 * 86_400:  # open on the first week: a year at once is a smear
         axis = chart["layout"]["xaxis"]
         axis["range"][1] = axis["range"][0] + 7 * 86_400_000
-        axis["rangeslider"] = {"thickness": 0.06}
+        axis["rangeslider"] = {"thickness": 0.05, "bgcolor": "#d8dce0"} | dict.fromkeys(
+            ("yaxis", "yaxis2", "yaxis3"), _BLANK
+        )
+        low, high = np.percentile(runs[1].price_per_kwh, [0.5, 99.5]).tolist()  # so that one spike flattens no week
+        chart["layout"]["yaxis3"]["range"] = [min(1.1 * low, 0), max(1.1 * high, 1e-6)]
     span = [f"{station.calendar.local(time):%d %B %Y %H:%M}" for time in edges[[0, -1]]]
     return render("report.html", Path(__file__).parent, r=result, span=span, notes=notes, figure=chart)

@@ -18,7 +18,7 @@ _LIMIT_MB = 1
 
 
 def read_keys(path: Path, settings: Sequence[str] = ()) -> StationFile:
-    text = decode(path, read_bytes(path, _LIMIT_MB))
+    text = decode(path, data := read_bytes(path, _LIMIT_MB))
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -31,7 +31,10 @@ def read_keys(path: Path, settings: Sequence[str] = ()) -> StationFile:
     try:
         return StationFile.model_validate(document)
     except ValidationError as error:
-        raise InputError(*(f"{path}: {_explain(problem)}." for problem in error.errors()[:50])) from None
+        problems = [_explain(problem) for problem in error.errors()[:50]]
+        if not "".join(problems).isascii() and "\ufffd" in data.decode(errors="replace"):
+            problems.append("it is not in UTF-8. If its letters look wrong above, save it in UTF-8")
+        raise InputError(*(f"{path}: {problem}." for problem in problems)) from None
 
 
 def _syntax_remedy(text: str, error: str) -> str:

@@ -9,7 +9,9 @@ from controller.config.series.stamps import CLOCK_CELL, is_written_date, looks_l
 
 _TIME_WORD = re.compile(r"(?i)time|date|stamp|epoch|unix|zeit|datum|^ts?$")
 _HOUR_WORD = re.compile(r"(?i)hour|stunde|^he$")
+_END_WORD = re.compile(r"(?i)\b(end|ende|to|until|bis)(\b|_)")
 _QUALITY_WORD = re.compile(r"(?i)quality|qualit[äé]|status|flag|valid")
+_QUALITY_CELL = re.compile(r"(?i)good|bad|uncertain")
 _NUMBER = re.compile(r"[^\w]{0,3}\d[\d\W]*([eE][-+]?\d+)?( ?[^\W\d][\w/]{0,7})?")
 
 
@@ -53,7 +55,7 @@ def find_table(rows: list[Row]) -> Table:
     # Units often have a row of their own, right under the names.
     heads = (
         heads[-2:]
-        if len(heads) > 1 and heads[-1].line == heads[-2].line + 1 and _is_units(heads[-1], date)
+        if len(heads) > 1 and heads[-1].line == heads[-2].line + 1 and _is_units(*heads[-2:], date)
         else heads[-1:]
     )
     names = [" ".join(filter(None, (head.cell(i) for head in heads))) for i in range(width)]
@@ -78,19 +80,21 @@ def find_table(rows: list[Row]) -> Table:
     dates = [
         i for i in others if mostly(i, is_written_date) or (_TIME_WORD.search(names[i]) and mostly(i, looks_like_time))
     ]
-    quality = [i for i in others if _QUALITY_WORD.search(names[i])]
+    quality = [i for i in others if _QUALITY_WORD.search(names[i]) or mostly(i, _QUALITY_CELL.match)]
     rest = [i for i in others if i not in clocks + dates + quality]
     numbers = [i for i in rest if any(_NUMBER.fullmatch(row.cell(i)) for row in data)]
     titles = [" ".join(row.cells) for row in rows[:first] if row not in heads]
     skipped = [row.line for row in rows[last + 1 :]]
-    clock = clocks[0] if clocks and whole_days else None
+    clock = min(clocks, key=lambda i: bool(_END_WORD.search(names[i]))) if clocks and whole_days else None
     return Table(titles, names, data, skipped, date, clock, dates[0] if dates else None, quality, numbers)
 
 
-def _is_units(row: Row, date: int) -> bool:
-    return all(
-        not cell or re.fullmatch(r"[\[(].*[\])]|\S+/\S+|gpm|MGD", cell) for i, cell in enumerate(row.cells) if i != date
-    )
+def _is_units(above: Row, row: Row, date: int) -> bool:
+    """Whether the row only adds to the names above it."""
+    others = [(above.cell(i), cell) for i, cell in enumerate(row.cells) if i != date and cell]
+    if above.cell(date) and not row.cell(date) and all(name for name, _ in others):
+        return True
+    return all(re.fullmatch(r"[\[(].*[\])]|\S+/\S+", cell) or (name and len(cell) <= 3) for name, cell in others)
 
 
 def _time_column(sample: list[Row], width: int) -> int:

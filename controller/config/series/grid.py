@@ -18,6 +18,7 @@ from controller.errors import InputError
 # Three years of one-minute rows are 1.6 million, and about 60 MB.
 _LIMIT_MB, _UNPACKED_MB, _MOST_ROWS, _MOST_CELLS = 100, 400, 2_000_000, 20_000_000
 SAMPLE_ROWS = 300  # enough to get past any title and see the layout
+_PLAIN = {0x200B: None} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # zero-width and full-width characters
 
 
 class Row(NamedTuple):
@@ -68,7 +69,7 @@ def _split(text: str, separator: str) -> Iterator[Row]:
 
 def _tidy(cell: str) -> str:
     """Without the padding and the guards that keep a spreadsheet from reformatting it."""
-    cell = " ".join(cell.replace("\u200b", "").split())
+    cell = " ".join((cell if cell.isascii() else cell.translate(_PLAIN)).split())
     return cell.lstrip("=").strip("'\"") if cell.startswith(("'", '="')) else cell
 
 

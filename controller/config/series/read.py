@@ -115,6 +115,8 @@ def _intervals(table: Table, layout: Layout, zone: tzinfo, values: Floats) -> tu
                     i, f'"{cell}" is not a real date and time. Mend it, or check the date order.'
                 ) from None
         stated = np.array([_stated_length(*parts, order) for parts in zip(read, end_cells, strict=True)])
+        if table.end is not None and np.mean(stated < 0) > 0.5:  # the ends come first
+            return _intervals(table._replace(date=table.end, end=table.date), layout, zone, values)
         if read[0].wall > read[-1].wall:
             read, cells, lines, values, stated = read[::-1], cells[::-1], lines[::-1], values[::-1], stated[::-1]
         seconds, skipped = stamps.instants(read, zone)

@@ -118,3 +118,12 @@ def test_the_reference_lists_every_key_and_no_other():
     keys = {re.sub(r"^(tariff\.spot|backtest\.\w+flow)\.(?!file|published_at)", "FILE.", key) for key in every_key()}
     leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in every_key())}
     assert {key.replace("[]", "") for key in documented} == leaves
+
+
+def test_one_stray_byte_garbles_nothing_else_and_another_code_page_is_named(tmp_path):
+    text, path = REFERENCE.read_text().replace("350 m2", "350 m²"), tmp_path / "station.toml"
+    path.write_bytes(text.replace("Reservoir R1", "Süd").encode() + b"# caf\xe9")
+    assert load(path).station.name == "Süd"
+    path.write_bytes(text.encode("cp949"))
+    with pytest.raises(InputError, match="save it in UTF-8"):
+        load(path)

@@ -39,6 +39,11 @@ LAYOUTS = {
     "american": 't,p (EUR/MWh)¶6/13/25 11:00 AM,"1,022.50"¶6/13/25 12:00 PM,(3.25)¶6/13/25 1:00 PM,€40',
     "titles": "Prices¶Made,2025-07-01¶¶t,p¶,EUR/MWh¶2025-06-13 11:00,1022.5¶,¶"
     "2025-06-13 12:00,-3.25¶2025-06-13 13:00,40",
+    "full width": "t,p\uff08EUR/MWh\uff09¶2025-06-13 11:00,1022.5¶2025-06-13 12:00,\uff0d\uff13.25¶2025-06-13 13:00,40",
+    "ends first": "EUR/MWh,to,from¶1022.5,2025-06-13 12:00,2025-06-13 11:00¶-3.25,2025-06-13 13:00,2025-06-13 12:00¶"
+    "40,2025-06-13 14:00,2025-06-13 13:00",
+    "end clocks first": "d,to,from,EUR/MWh¶20250613,12:00,11:00,1022.5¶20250613,13:00,12:00,-3.25¶"
+    "20250613,14:00,13:00,40",
     "epoch": "ts\tprice_eur_mwh¶1749805200\t1022.5¶1749808800000\t\u22123.25¶1749812400\t4e1",
     "two columns": "Date|Time|ct/kWh¶13-Jun-2025|11:00|102.25¶13-Jun-2025|12:00|-0.325¶13-Jun-2025|13:00|4",
     "newest first": "sep=;¶UTC;EUR/kWh¶2025/06/13 11:00;0,04¶2025/06/13 10:00;-0,00325¶2025/06/13 09:00;1,0225",
@@ -85,6 +90,14 @@ def test_a_gap_is_filled_and_reported_never_read_as_zero(saved, row):
     _, values, (note,) = read(saved("t,flow L/s,Quality¶" + "¶".join(rows)), currency="")
     assert values == [10, 20, 30, 40, 50, 60, 70]
     assert "filled 1 gap(s), 1 h in all" in note and "2025-06-13 04:00" in note
+
+
+@pytest.mark.parametrize(
+    "header", ["t,flow L/s,Quality¶,-,", "Time,flow,Status¶local,L/s,-", "t,flow L/s,Q", "t,flow,Flag¶,L/s,"]
+)
+def test_bad_rows_are_found_under_any_header(saved, header):
+    rows = "¶2025-06-13 01:00,10,Good¶2025-06-13 02:00,0,Bad¶2025-06-13 03:00,30,Good"
+    assert read(saved(header + rows), currency="")[1] == [10, 20, 30]
 
 
 def test_a_long_gap_repeats_the_day_before(saved):
