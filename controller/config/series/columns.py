@@ -55,7 +55,7 @@ def find_table(rows: list[Row]) -> Table:
     # Units often have a row of their own, right under the names.
     heads = (
         heads[-2:]
-        if len(heads) > 1 and heads[-1].line == heads[-2].line + 1 and _is_units(*heads[-2:], date)
+        if len(heads) > 1 and heads[-1].line == heads[-2].line + 1 and _is_units(heads[-2], heads[-1], date)
         else heads[-1:]
     )
     names = [" ".join(filter(None, (head.cell(i) for head in heads))) for i in range(width)]
