@@ -1,5 +1,6 @@
 import asyncio
 import inspect
+import shelve
 
 import pytest
 import structlog
@@ -31,17 +32,19 @@ def _own_logging():
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _quick_servers(tmp_path_factory):
+def _quick_servers():
     """asyncua takes seconds to build OPC UA's standard nodes, so every server but the first reads them from a shelf."""
-    folder, build = tmp_path_factory.mktemp("nodes"), DeviceServer.load_standard_address_space
+    nodes, build = {}, DeviceServer.load_standard_address_space
 
     async def load(server, _):
-        if any(folder.iterdir()):
-            return server.aspace.load_aspace_shelf(folder / "shelf")
-        await build(server, folder / "shelf")
+        if nodes:
+            return server.aspace.load_aspace_shelf("in memory")
+        await build(server)
+        server.aspace.make_aspace_shelf("in memory")
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(DeviceServer, "load_standard_address_space", load)
+        patch.setattr(shelve, "open", lambda *_, **__: shelve.Shelf(nodes))
         yield
 
 
