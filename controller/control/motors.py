@@ -40,6 +40,7 @@ class Obedience(NamedTuple):
     following: bool  # the PLC has been following the commands since the last poll
     confirmed_s: float  # for this long its program is newly known to have run
     interlocked: bool  # the level is at the limit where the PLC may rightly stop pumps
+    overruled: bool  # it is past the other, where the PLC may rightly start them
 
 
 def watch(
@@ -52,7 +53,10 @@ def watch(
     if running != motor.running:
         starts = tuple(t for t in motor.starts_s if t > now_s - 3600) + (now_s,) * running
         motor = motor._replace(running=running, changed_s=now_s, starts_s=starts, run_s=3600 * motor.hours(now_s))
-    disobeys = available and running != motor.wanted and plc.following and (running or not plc.interlocked)
+        if running and plc.overruled:  # keep it: stopping it would lock it out for its rest, just when it is needed
+            motor = motor._replace(wanted=True)
+    excused = plc.overruled if running else plc.interlocked
+    disobeys = available and running != motor.wanted and plc.following and not excused
     waited_s = motor.waited_s + plc.confirmed_s if disobeys else 0.0
     if not available or fault == ("failed" if running else "stuck") or ("plc_stopped", "") in found:
         fault, retry_s = "", LONG_AGO_S

@@ -84,7 +84,9 @@ def make_plan(station: Station, now: Situation, as_published: bool = False) -> P
             allowed = _allowed(station, now, edges, may_cut=True)
             free = solve(problem._replace(surcharge=allowed, run_hold=np.ones_like(problem.run_hold)))
             cuts = bool(np.isinf(problem.surcharge[0, free.modes[0]]))
-            route, cuts = (free, cuts) if overdrawn[0] > STRAY_M3 or not cuts else (route, False)
+            soon = problem.volume + 2 * (route.volume[1] - problem.volume)
+            needless = free.volume[1] < route.volume[1] and soon <= problem.high[0]
+            route, cuts = (free, cuts) if overdrawn[0] > STRAY_M3 or not (cuts or needless) else (route, False)
 
     slope, curvature, centre = problem.terminal
     terminal = float(slope * route.volume[-1] + curvature * (route.volume[-1] - centre) ** 2)

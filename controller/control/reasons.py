@@ -65,7 +65,7 @@ def _clock(station: Station, plan: Plan, stage: int) -> str:
 
 def _why(station: Station, plan: Plan, stage: int, flow_before: float, flow_after: float) -> str:
     price, more = plan.price_per_kwh, flow_after > flow_before
-    step, sample_s = _PRICE_STEP * float(price.max() - price.min()), station.control.sample_s
+    step, sample_s = _PRICE_STEP * float(price.max() - price.min()), plan.edges_s[1] - plan.edges_s[0]
     if plan.cuts_min_run and stage == 0:
         return "cutting a minimum run short to protect the reservoir"
 

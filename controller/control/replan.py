@@ -7,6 +7,7 @@ from controller.control import margin, motors
 from controller.control.alarms import Found
 from controller.control.motors import Lock
 from controller.control.planner import STRAY_M3, Plan, Situation, make_plan, usable_modes
+from controller.control.rescue import safest_plan
 from controller.control.state import Now, Planning, State, first_state
 from controller.model.station import Station
 
@@ -54,7 +55,7 @@ def replan(
     locks = [motors.lock(pump, motor, commanding, now.steady_s) for pump, motor in pairs]
     try:
         situation = _situation(station, state, start_s, end_s, volume_m3, kept, locks)
-        plan = make_plan(station, situation)
+        plan = safest_plan(station, situation)
     except Exception as error:  # whatever went wrong, the answer is to hand back and try again
         failure = f"{type(error).__name__}: {error}"
         return state._replace(planning=Planning(sample, now.steady_s, "", end_s, kept, None, failure)), None

@@ -96,7 +96,7 @@ def _observe(
         )
 
     room = reservoir.max_m3 - last_m3 if station.fills else last_m3 - reservoir.min_m3
-    each, surprise, plc = [], False, motors.Obedience(obeying, ran_s, room <= 0)
+    each, surprise, plc = [], False, motors.Obedience(obeying, ran_s, room <= 0, room > reservoir.band_m3)
     for motor, runs, ready in zip(state.motors, running, available, strict=True):
         motor, changed = motors.watch(station, motor, runs, ready, plc, now.steady_s, found)
         each.append(motor)

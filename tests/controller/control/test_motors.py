@@ -53,3 +53,11 @@ def test_rest_is_not_cut_short_even_as_the_band_is_left_or_by_a_restart():
 def test_a_month_evens_out_the_hours():
     hours = run(station(), 30).mpc.running_hours.values()
     assert max(hours) <= 1.1 * min(hours)
+
+
+def test_pumps_that_the_plc_starts_beyond_the_limit_are_kept_and_not_blamed():
+    charge = "tariff.demand_charge={price_per_kw=1}", "pumps[].min_rest=30 min", "station.max_running=2"
+    s = Scenario(*charge, volume=1400.0).run(1)
+    s.state = s.state._replace(motors=tuple(motor._replace(wanted=False) for motor in s.state.motors))
+    assert s.run(15).control == "mpc" and sum(s.plant.running) == 2
+    assert s.plant.water.volume_m3 < 1300 and not [event for event in s.events if "pump" in event]

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from controller.control import replan
+from controller.control import rescue
 from plant_sim.plant import Truth
 from tests.plants import HOUR, JUNE
 from tests.scenario import Scenario
@@ -200,7 +200,7 @@ def test_a_lost_link_or_refused_writes_leave_the_plc_to_hold_the_band(switch, al
 def test_a_solve_that_raises_hands_back_and_is_retried(monkeypatch):
     s = settled().run(4)
     with monkeypatch.context() as patch:
-        patch.setattr(replan, "make_plan", lambda *_: 1 / 0)
+        patch.setattr(rescue, "make_plan", lambda *_: 1 / 0)
         assert not any(d.write for d in s.run(7).decisions[-7:]) and s.control == "plc"
     s.run(1).ends_well("+solve_failed", "-solve_failed")
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 from controller.config.load import REFERENCE
-from controller.control import replan
+from controller.control import rescue
 from controller.daemon import loop
 from controller.errors import InputError
 from tests.plants import HOUR, JUNE
@@ -29,8 +29,8 @@ async def test_it_plans_at_once_and_writes_the_commands_before_the_first_beat(tm
 async def test_a_hung_solve_stops_the_heartbeat_then_the_watchdog_and_control_returns_after_it(tmp_path, monkeypatch):
     async with rig(tmp_path) as r:
         await r.polls(5)
-        release, real, beat = threading.Event(), replan.make_plan, r.program.heartbeat
-        monkeypatch.setattr(replan, "make_plan", lambda *given: release.wait() and real(*given))
+        release, real, beat = threading.Event(), rescue.make_plan, r.program.heartbeat
+        monkeypatch.setattr(rescue, "make_plan", lambda *given: release.wait() and real(*given))
         monkeypatch.setattr(loop, "_LONGEST_SOLVE_S", 0.5)
         await r.polls(6)
         assert (r.control, r.program.heartbeat, r.events, r.daemon.is_alive()) == ("plc", beat, ["+solve_failed"], True)
