@@ -13,7 +13,7 @@ from controller.solver.problem import Floats
 
 _SLOTS = 48
 _UPDATE_S = 60.0  # polls come faster than a level carries news
-_LONGEST_GAP_S = 900.0
+_LONGEST_GAP_S = 3600.0  # a coarse sensor may take this long to move one step
 _LEAST_WEIGHT = 0.2  # a new day's share: follows the seasons in a week or two, and forgets a storm as fast
 _SURPRISE_FADES_S = 2 * 3600.0  # a departure seen now, such as a shower
 _TREND_FADES_S, _TREND_WEIGHT = 24 * 3600.0, 0.1  # one seen for hours on end, such as a hot spell

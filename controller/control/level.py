@@ -41,16 +41,16 @@ def check(
     change, elapsed_s, capacity = abs(volume - before), now_s - at_s, station.pumps.capacity_m3s
     if change == 0:
         if abs(net_m3s) > _IDLE_SHARE * capacity:
-            owed += abs(net_m3s) * min(elapsed_s, station.control.fallback_s)
+            owed += net_m3s * min(elapsed_s, station.control.fallback_s)
         watch = LevelWatch(volume, now_s, 0, scatter, resolution, owed, still + 1)
-        step = min(2 * resolution, 10 * _FROZEN_SHARE * band) if resolution else 2 * _FROZEN_SHARE * band
-        if still >= 2 and owed > max(_FROZEN_SHARE * band, step):
+        step = min(3 * resolution, 10 * _FROZEN_SHARE * band) if resolution else 2 * _FROZEN_SHARE * band
+        if still >= 2 and abs(owed) > max(_FROZEN_SHARE * band, step):
             found["level_frozen", ""] = f"{level_m:.4g} m"
             return watch, None
         return watch, volume
 
     # A storm can add more than the pumps remove within one poll, so only far more than that is impossible.
-    possible = _JUMP_SHARE * band + (1.5 * capacity + abs(net_m3s)) * elapsed_s + 6 * scatter + owed
+    possible = _JUMP_SHARE * band + (1.5 * capacity + abs(net_m3s)) * elapsed_s + 6 * scatter + abs(owed)
     scatter += 0.05 * (min(change, possible) - scatter)
     if change > possible:
         found["level_jump", ""] = f"{level_m - station.reservoir.shape.level(before):+.2f} m"

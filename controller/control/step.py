@@ -88,9 +88,11 @@ def _observe(
     misses, pumped = state.misses, state.pumped_m3 + flow * dt
     distrusted = alarms.any_raised(state.alarms, level.LEVEL_ALARMS)
     unseen = dt >= station.control.fallback_s
-    if distrusted or unseen or not pumping_known:
+    # A level that stood still may only have been moving more slowly than was thought, which its next step will teach.
+    misled = distrusted and alarms.any_raised(state.alarms, level.LEVEL_ALARMS - {"level_frozen"})
+    if misled or unseen or not pumping_known:
         flows, misses = forecast.interrupted(flows), misses._replace(at_s=None)
-    elif volume is not None:
+    elif volume is not None and not distrusted:
         flows = forecast.learn(
             station, flows, volume, pumped, _metered(station, readings, now), now.utc_s, now.steady_s
         )

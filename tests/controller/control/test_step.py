@@ -6,8 +6,9 @@ import random
 import pytest
 
 from controller.control import rescue
+from controller.control.level import LevelWatch, check
 from plant_sim.plant import Truth
-from tests.plants import HOUR, JUNE
+from tests.plants import HOUR, JUNE, station
 from tests.scenario import Scenario
 
 
@@ -71,6 +72,13 @@ def test_a_coarse_sensor_is_not_taken_for_a_frozen_one():
     s = Scenario(truth=Truth())
     s.faults.level = lambda level: round(level / 0.04) * 0.04
     s.run(1440).ends_well()
+
+
+def test_a_level_that_turns_within_one_step_of_the_sensor_is_not_frozen():
+    plant, watch, found = station(), LevelWatch(700.0, resolution_m3=7.0), {}
+    for poll in range(1, 600):
+        watch, _ = check(plant, watch, 2.0, 2.0 * poll, 0.05 if poll // 60 % 2 else -0.05, found)
+    assert not found
 
 
 def test_a_slightly_negative_level_is_real():
