@@ -25,6 +25,11 @@ def read_flow(
     if mean > 20 * max(capacity, filed) or 0 < mean < 1e-5 * capacity:
         problem = f"a mean of {mean * 3600:.4g} m3/h is absurd beside pumps that move {capacity * 3600:.4g} m3/h"
         raise InputError(f"{path}: {problem}. Check backtest.{role}.unit and backtest.{role}.column.")
+    used = steps.within(start_s, end_s)
+    odd = (used.values > 20 * max(capacity, filed)) | (used.values < -0.05 * capacity)
+    if odd.any():
+        first = f"{used.values[odd][0] * 3600:.4g} m3/h at {loaded.station.calendar.iso(used.edges[:-1][odd][0])}"
+        notes.append(f"{path}: {odd.sum()} value(s) are negative or huge, the first {first}. They were kept.")
     return steps, notes
 
 

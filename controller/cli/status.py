@@ -21,7 +21,10 @@ def status(
     if not url:
         from controller.config.load import REFERENCE, load_without_prices
 
-        host, port = load_without_prices(station_file or REFERENCE, settings or ()).station.listen
+        try:
+            host, port = load_without_prices(station_file or REFERENCE, settings or ()).station.listen
+        except InputError as error:  # as it is after a refused reload
+            raise InputError(*error.args, "To ask a running daemon anyway, give its page with --url.") from None
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
     values = _fetch(url.rstrip("/"))

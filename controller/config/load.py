@@ -35,7 +35,9 @@ class Loaded:
 
     @property
     def files(self) -> list[Path | None]:
-        return [self.path, spot_path(self.keys, self.path)]
+        plc = self.station.plc
+        secrets = [plc.certificate, plc.private_key, plc.server_certificate, plc.password_file] if plc else []
+        return [self.path, spot_path(self.keys, self.path), *secrets]
 
     def with_prices(self) -> "Loaded":
         if not self.keys.tariff.spot:
@@ -113,7 +115,8 @@ def _check_whole(station: Station) -> None:
     try:
         check_size(stages, pumps.counts, pumps.flow_m3s * control.sample_s, pumps.power_kw, band, hold)
     except TooLargeError as error:
-        raise BadKeyError("control.horizon", f"{error}. Shorten it, or lengthen control.sample") from None
+        remedy = "Shorten it, or lengthen control.sample" + f". A motor limit lasts {hold:,} stages" * (hold > 50)
+        raise BadKeyError("control.horizon", f"{error}. {remedy}") from None
 
 
 def parse_volume(station: Station, flag: str, text: str) -> float:

@@ -39,6 +39,8 @@ def build_plc(keys: StationFile, reservoir: Reservoir, path: Path) -> Plc | None
     def beside(name: str | None, suffix: str) -> Path:
         return path.parent / (name or path.stem + suffix)
 
+    if plc.private_key and plc.private_key == plc.certificate:
+        raise BadKeyError("plc.private_key", "plc.certificate is the same file. Give each its own")
     return Plc(
         endpoint=plc.endpoint,
         namespace=plc.namespace,

@@ -111,6 +111,22 @@ def adapt(station: Station, state: State, now: Now) -> State:
     return state._replace(flows=fresh.flows, rating=fresh.rating, level=fresh.level, misses=fresh.misses)
 
 
+def merge(station: Station, saved: State, since: State, now: Now) -> State:
+    """Resume from a state that could be read only after starting afresh. `now` is on the saved steady clock."""
+    state, shift_s = resume(station, saved, now), now.steady_s - since.now.steady_s - (now.utc_s - since.now.utc_s)
+    motors = tuple(
+        old._replace(wanted=new.wanted)
+        if new.changed_s == LONG_AGO_S
+        else new._replace(
+            changed_s=new.changed_s + shift_s,
+            starts_s=old.starts_s + tuple(start_s + shift_s for start_s in new.starts_s),
+            run_s=3600 * old.hours(saved.now.steady_s) + new.run_s,
+        )
+        for old, new in zip(state.motors, since.motors, strict=True)
+    )
+    return state._replace(motors=motors, demand=max(state.demand, since.demand), alarms=since.alarms)
+
+
 def resume(station: Station, saved: State, now: Now) -> State:
     """Carry on after a restart: keep what was learned, the timers and the alarms, and take over afresh."""
     state = adapt(station, saved, now)

@@ -16,11 +16,22 @@ import structlog
 T = TypeVar("T")
 
 
+class _Log(structlog.WriteLogger):
+    """A log on a full disk, or a closed pipe, must not stop control."""
+
+    def msg(self, message: str) -> None:
+        with contextlib.suppress(OSError):
+            super().msg(message)
+
+    debug = info = warning = error = critical = msg
+
+
 def configure_logs(level: int = logging.INFO) -> None:
     """To standard error: readable on a terminal, and one JSON object a line anywhere else."""
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     console = structlog.dev.ConsoleRenderer(sort_keys=False, exception_formatter=structlog.dev.plain_traceback)
     as_json = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    logger = _Log(sys.stderr)
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,
@@ -28,7 +39,7 @@ def configure_logs(level: int = logging.INFO) -> None:
             *([console] if sys.stderr.isatty() else as_json),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: logger,
     )
 
 

@@ -26,17 +26,20 @@ _MOST_POINTS = 1_500  # a day at one a minute
 class Journal:
     def __init__(self, recorder: Recorder, recalled: Recalled) -> None:
         self._recorder = recorder
+        self._plan: Plan | None = None
+        self._change: Change | None = None
+        self._reason = ""
+        self._mode: Mode | None = None
+        self._last: Record | None = None
+        self.recall(recalled)
+
+    def recall(self, recalled: Recalled) -> None:
         self._ledger = recalled.memory.ledger if recalled.memory else Ledger()
         points = (
             Point(s.utc_s, s.volume_m3, s.running.count("1") if s.running else None, s.price_per_kwh)
             for s in recalled.past_day
         )
         self._past = deque(points, maxlen=_MOST_POINTS)
-        self._plan: Plan | None = None
-        self._change: Change | None = None
-        self._reason = ""
-        self._mode: Mode | None = None
-        self._last: Record | None = None
 
     def forget_plan(self) -> None:
         self._plan = self._change = None

@@ -14,7 +14,7 @@ from pathlib import Path
 import structlog
 
 from controller.config.load import Loaded
-from controller.control.state import Decision, Handshake, Now, State, adapt, first_state, resume
+from controller.control.state import Decision, Handshake, Now, State, adapt, first_state, merge, resume
 from controller.control.step import step
 from controller.daemon.clock import Clock, Sampler
 from controller.daemon.host import in_thread, notify
@@ -79,9 +79,7 @@ class Daemon:
             closing.push_async_callback(lambda: self._setup.link.close())
             station, saved = self._setup.current(), recalled.memory and recalled.memory.state
 
-            # The steady clock carries on from the last run, so that time already served counts.
-            steady_s = saved.now.steady_s + max(clock.utc_s() - saved.now.utc_s, 0.0) if saved else 0.0
-            self._steady_offset_s = steady_s - clock.monotonic_s()
+            self._continue_clock(saved)
             self._state = resume(station, saved, self._now()) if saved else first_state(station, self._now())
             self._journal = Journal(self._recorder, recalled)
             closing.callback(self._journal.close)
@@ -103,6 +101,11 @@ class Daemon:
                 poll_s = await self._poll()
                 await clock.wait(max(began_s + poll_s - clock.monotonic_s(), 0.1 * poll_s), self._wake)
 
+    def _continue_clock(self, saved: State | None) -> None:
+        """The steady clock carries on from the last run, so that time already served counts."""
+        steady_s = saved.now.steady_s + max(self._clock.utc_s() - saved.now.utc_s, 0.0) if saved else 0.0
+        self._steady_offset_s = steady_s - self._clock.monotonic_s()
+
     def _now(self) -> Now:
         return Now(self._clock.utc_s(), self._clock.monotonic_s() + self._steady_offset_s)
 
@@ -111,6 +114,10 @@ class Daemon:
         if self._next_setup:
             await self._switch_to(self._next_setup)
         station, link = self._setup.current(), self._setup.link
+        if (late := self._recorder.recall(0)).memory:  # the database was locked, or slow, at the start
+            self._continue_clock(late.memory.state)
+            self._state = merge(station, late.memory.state, self._state, self._now())
+            self._journal.recall(late)
         assert self.web and station.plc
         control = station.control
         self._alive_until = time.monotonic() + control.poll_s + control.fallback_s + 12 * station.plc.timeout_s
@@ -173,6 +180,7 @@ class Daemon:
         if setup.link.serves_as(old.link):
             setup.link = old.link
         else:
+            await old.link.release(keeping=station)
             await old.link.close()
             self._state = self._state._replace(handshake=Handshake())
         if self.web and station.listen != self.web.listen:

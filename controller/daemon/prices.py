@@ -14,6 +14,8 @@ from controller.model.tariff import Spot
 
 log = structlog.get_logger()
 
+_LONGEST_HOLE_S = 31 * 86_400  # between one file and the next; older prices are no guide
+
 
 class PriceWatcher:
     """Every call reads the disk, so make it from a thread."""
@@ -58,10 +60,17 @@ class PriceWatcher:
             known = Steps(known.edges[:-1], known.values[:-1])  # the last number may have been cut in two
         if old and known.edges[-1] < old.known_until_s and not may_shorten:
             self.failure = f"{self._path}: it ends before the prices already known, so it may be half written."
+            self.failure += " If it is right, reload the daemon."
             return
-        if old and old.known.edges[0] < known.edges[0]:  # a file of tomorrow's prices alone must not erase today's
-            earlier = old.known.within(old.known.edges[0], known.edges[0])
-            known = Steps(np.append(earlier.edges[:-1], known.edges), np.append(earlier.values, known.values))
+        # A file of tomorrow's prices alone must not erase today's. Nor may a hole that includes now pass for known.
+        first_s = known.edges[0]
+        adjoins = old and first_s - _LONGEST_HOLE_S < old.known_until_s and not old.known_until_s < now_s < first_s
+        if old and adjoins and old.known_from_s < first_s:
+            hole = np.arange(old.known_until_s, first_s, 900)
+            edges = np.unique(np.concatenate((old.known.edges[old.known.edges < first_s], hole, [first_s])))
+            known = Steps(np.append(edges[:-1], known.edges), np.append(old.mean(edges), known.values))
+            if len(hole):
+                notes.append(f"filled the {(first_s - old.known_until_s) / 3600:.3g} h before it from recent days.")
         self.spot, self.failure = Spot(known, fresh.published_minute).recent(now_s), ""
         self._ended_lines |= ends_line
         until = self._loaded.station.calendar.iso(self.spot.known_until_s)

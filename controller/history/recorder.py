@@ -1,5 +1,8 @@
 """Keep history from a thread of its own, so that no state of the disk can stop or delay control."""
 
+import contextlib
+import fcntl
+import os
 import sqlite3
 import threading
 import time
@@ -7,6 +10,7 @@ from collections import deque
 from pathlib import Path
 from typing import NamedTuple
 
+from controller.errors import FailedError
 from controller.history import store
 from controller.history.records import Memory, Record, Sample
 from controller.model.calendar import DAY_S
@@ -28,7 +32,9 @@ class Recorder:
         self.committed = 0  # samples, since this started
         self._waiting: deque[Record] = deque(maxlen=_MOST_WAITING)
         self._wake, self._loaded, self._closing = threading.Event(), threading.Event(), threading.Event()
-        self._recalled, self._failure, self._set_aside = Recalled(), "", ""
+        self._recalled: deque[Recalled] = deque()
+        self._has_read, self._failure, self._set_aside = False, "", ""
+        self._lock: int | None = None
         self._busy_since: float | None = None
         self._database: sqlite3.Connection | None = None
         self._pruned_s = -float("inf")
@@ -36,9 +42,9 @@ class Recorder:
         self._thread.start()
 
     def recall(self, wait_s: float) -> Recalled:
-        """What the last run left, or nothing if it cannot be had in time."""
+        """What the last run left, once; or nothing if it cannot be had yet."""
         self._loaded.wait(wait_s)
-        return self._recalled
+        return self._recalled.popleft() if self._recalled else Recalled()
 
     def add(self, record: Record) -> None:
         self._waiting.append(record)
@@ -73,22 +79,34 @@ class Recorder:
             self._busy_since = None
             self._loaded.set()
             if last_try:
-                return self._disconnect()
+                self._disconnect()
+                return None if self._lock is None else os.close(self._lock)
             if self._failure or batch:
                 self._closing.wait(_RETRY_S)
             else:
                 self._wake.wait()
 
+    def _claim_folder(self) -> None:
+        if self._lock is None:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(self.path.parent, os.O_RDONLY)
+        with contextlib.suppress(OSError):  # a file system that has no locks
+            try:
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise FailedError("another daemon keeps its history here; give each its own --state-dir") from None
+
     def _write(self, batch: list[Record]) -> None:
+        self._claim_folder()
         if self._database and not self.path.exists():  # deleted under us: writes would vanish without an error
             self._disconnect()
         database = self._database = self._database or store.open_for_writing(self.path)
-        if not self._loaded.is_set():
+        if not self._has_read:
             memory, spot = store.read_memory(database)
-            self._recalled = Recalled(memory, spot)
             if memory:
                 past = store.read_samples(database, memory.state.now.utc_s - DAY_S, memory.state.now.utc_s + 1)
-                self._recalled = Recalled(memory, spot, tuple({s.utc_s // 60: s for s in past}.values()))
+                self._recalled.append(Recalled(memory, spot, tuple({s.utc_s // 60: s for s in past}.values())))
+            self._has_read = True
         if batch:
             if abs((now_s := batch[-1].inputs.now.steady_s) - self._pruned_s) > min(3600, self.keep_s / 10):
                 store.prune(database, now_s - self.keep_s)  # first, since on a full disk it makes the room

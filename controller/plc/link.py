@@ -53,6 +53,7 @@ class Link:
         self._beat: float | None = None  # the heartbeat as last read or written
         self._unsure_beat: int | None = None  # a write that timed out may still land
         self._beat_last_poll = False
+        self._commanded: tuple[bool, ...] = ()
 
     def serves_as(self, other: "Link") -> bool:
         """Whether the other, which may be open already, would do just as well."""
@@ -148,7 +149,7 @@ class Link:
         """Write the commands, read them back, and only then beat. Returns what went wrong, or nothing."""
         keys = [("command", i) for i in range(len(pumps))]
         names, nodes = [pump.name for pump in self._station.pumps.each], [self._nodes[key] for key in keys]
-        beating, self._beat_last_poll = self._beat_last_poll, False
+        beating, self._beat_last_poll, self._commanded = self._beat_last_poll, False, pumps
         try:
             statuses = await self._session.write(
                 nodes, [self._variant(*pair) for pair in zip(keys, pumps, strict=True)]
@@ -172,6 +173,20 @@ class Link:
         # Keep the old value as the unsure one: a gateway may serve it from its cache for one more read.
         self._beat, self._unsure_beat, self._beat_last_poll = beat, hash(self._beat), True
         return ""
+
+    async def release(self, keeping: Station) -> None:
+        """Stop the pumps that this link has asked to run and the next will not command. The next one's heartbeat
+        would otherwise keep them running."""
+        kept = [tags.command for tags in keeping.plc.tags.pumps] if keeping.plc else []
+        for i, on in enumerate(self._commanded):
+            if on and (tag := self._plc.tags.pumps[i].command) not in kept:
+                try:
+                    key = "command", i
+                    cleared = (await self._session.write([self._nodes[key]], [self._variant(key, False)]))[0].is_good()
+                except (LinkError, KeyError):
+                    cleared = False
+                if not cleared:
+                    log.error("command left on", tag=tag, remedy="Clear it in the PLC, or take that pump out of auto.")
 
     def _variant(self, key: tuple[str, int | None], value: int) -> ua.Variant:
         """In the node's own type. A bare int would go as Int64, and be refused."""

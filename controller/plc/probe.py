@@ -107,11 +107,19 @@ async def check_tags(station: Station) -> list[Finding]:
         problems = _problems(station, tag, was, now)
         findings += [Finding(False, tag.key, f"{tag.node} {problem}") for problem in problems]
         if not problems:
-            beating = tag.role == "heartbeat" and was.value != now.value
-            findings.append(
-                Finding(True, tag.key, f"{tag.node} = {now.shown} ({now.type})" + "; a daemon is beating" * beating)
-            )
+            meaning = _meaning(station, tag, was, now)
+            findings.append(Finding(True, tag.key, f"{tag.node} = {now.shown} ({now.type}){meaning}"))
     return findings
+
+
+def _meaning(station: Station, tag: Tag, was: Variable, now: Variable) -> str:
+    assert station.plc
+    if tag.role != "level":
+        return "; a daemon is beating" * (tag.role == "heartbeat" and was.value != now.value)
+    level, reservoir = station.plc.level_offset_m + now.value * station.plc.metres_per_unit, station.reservoir
+    share = ((volume := reservoir.shape.volume(level)) - reservoir.min_m3) / reservoir.band_m3
+    place = f"{share:.0%} of the way up the band" if 0 <= share <= 1 else "OUTSIDE the band; is plc.level_unit right?"
+    return f", which is {level:.3g} m and {volume:,.0f} m3: {place}"
 
 
 def _problems(station: Station, tag: Tag, was: Variable, now: Variable) -> list[str]:

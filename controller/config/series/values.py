@@ -12,7 +12,7 @@ _CENTS = {"c", "ct", "cent", "cents", "p", "pence", "¢", "øre", "ore", "rp"}
 _SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "₹": "INR"}
 _DRESSING = re.compile(r"^[€$£¥₹] ?|(?<=^-)[€$£¥₹]| ?[€$£¥₹]$")
 _BAD_QUALITY = re.compile(r"(?i)bad|uncertain|questionable|suspect|invalid|error|fail|missing|no ?data|ungültig|false")
-_SENTINELS = {-999.0, -9999.0, -99999.0, -999.9, -999.25}  # what loggers write for a missing flow
+_SENTINELS = {-999.0, -9999.0, -99999.0, -999.9, -999.25, 99999.0, 999999.0}  # what loggers write for a missing flow
 
 
 def price_factor(text: str, currency: str) -> float | None:

@@ -57,3 +57,10 @@ def test_the_daemon_imports_only_what_it_uses():
     program = "import sys, controller.daemon.service; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"plant_sim", "highspy", "openpyxl", "holidays", "plotly"} & set(modules)
+
+
+def test_an_output_never_replaces_the_stations_private_key(tmp_path, cli):
+    (tmp_path / "r1.toml").write_text(REFERENCE.read_text())
+    (tmp_path / "r1.key").write_text("secret")
+    result = cli("pump-mpc", "plan", tmp_path / "r1.toml", "--volume", "1 ML", "--html", tmp_path / "r1.key")
+    assert (result.exit_code, (tmp_path / "r1.key").read_text()) == (2, "secret")

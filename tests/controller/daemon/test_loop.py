@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from controller.config.load import REFERENCE
+from controller.config.load import REFERENCE, load_without_prices
 from controller.control import rescue
 from controller.daemon import loop
+from controller.daemon.prices import PriceWatcher
 from controller.errors import InputError
 from tests.plants import HOUR, JUNE
 from tests.rig import rig
@@ -102,3 +103,28 @@ async def test_prices_are_picked_up_kept_when_broken_and_alarmed_when_stale(tmp_
         await r.stop_daemon()
         prices.write_text("<html>Service unavailable</html>")
         assert ((await r.polls(4)).control, list(r.alarms), price(40)) == ("mpc", ["prices_unreadable"], 4.2)
+
+
+async def test_a_pump_that_a_reload_removes_is_stopped(tmp_path):
+    path = shutil.copy(REFERENCE, tmp_path / "r1.toml")
+    async with rig(tmp_path, path=path) as r:
+        await r.until(lambda: r.plant.running[0])
+        head, _, *rest = REFERENCE.read_text().split("[[pumps]]")
+        path.write_text("[[pumps]]".join([head, *rest]))
+        r.daemon.reload()
+        await r.until(lambda: len(r.snapshot.state.motors) == 2)
+        assert (await r.polls(5)).control == "mpc" and not r.plant.running[0]
+
+
+def test_a_hole_between_two_price_files_is_filled_from_recent_days_unless_it_holds_the_present(tmp_path):
+    prices = tmp_path / "prices.csv"
+    for now_hour, known in ((30, True), (60, False)):
+        rows = [f"{int(JUNE) + HOUR * hour},{hour % 24}" for hour in range(48)]
+        prices.write_text("\n".join(["time,ZAR/kWh", *rows, ""]))
+        loaded = load_without_prices(REFERENCE, [f'tariff={{currency="ZAR", spot={{file="{prices}"}}}}'])
+        watcher = PriceWatcher(loaded, None, now_s := JUNE + HOUR * now_hour)
+        price_file(prices, range(72, 96), 5)
+        watcher.check(now_s)
+        watcher.check(now_s)
+        assert (watcher.spot.covers(now_s), watcher.spot.known_until_s) == (known, JUNE + 96 * HOUR)
+        assert not known or watcher.spot.known.at(JUNE + 55.5 * HOUR) == pytest.approx(7)

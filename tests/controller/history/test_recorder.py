@@ -4,6 +4,7 @@ from contextlib import closing
 import pytest
 
 from controller.history import recorder, store
+from tests.processes import PATIENCE_S, until
 from tests.rig import rig
 
 
@@ -81,3 +82,30 @@ async def test_retention_is_bounded_by_age_and_by_rows(tmp_path, monkeypatch, ke
         await (await r.polls(600)).stop_daemon()
         await r.polls(1)
     assert 20 <= count(tmp_path / "state" / store.FILE_NAME) <= 27
+
+
+async def test_what_was_saved_is_taken_up_when_a_database_locked_at_the_start_is_released(tmp_path):
+    async with rig(tmp_path, "tariff.demand_charge={price_per_kw=1}") as r:
+        before = (await r.polls(590)).snapshot
+        await r.stop_daemon()
+        with closing(sqlite3.connect(tmp_path / "state" / store.FILE_NAME)) as other:
+            other.executescript("PRAGMA locking_mode = exclusive; BEGIN EXCLUSIVE")
+            await r.until(lambda: r.alarms)
+            assert (await r.polls(5)).control == "mpc" and r.snapshot.state.now.steady_s < before.state.now.steady_s
+        await r.until(lambda: not r.alarms)
+        await (await r.polls(5)).stop_daemon()
+        after = (await r.polls(5)).snapshot
+        assert after.state.demand.peak_kw == 600 and after.ledger.month.energy >= before.ledger.month.energy
+        for old, new in zip(before.state.motors, after.state.motors, strict=True):
+            assert 0 <= new.hours(after.state.now.steady_s) - old.hours(before.state.now.steady_s) < 3
+
+
+def test_a_second_daemon_does_not_share_the_history(tmp_path):
+    first = recorder.Recorder(tmp_path, 1e6)
+    first.recall(PATIENCE_S)
+    second = recorder.Recorder(tmp_path, 1e6)
+    second.recall(PATIENCE_S)
+    assert not first.faults() and "--state-dir" in dict(second.faults())["history_failed"]
+    first.close(PATIENCE_S)
+    assert until(lambda: not second.faults())
+    second.close(PATIENCE_S)
