@@ -12,9 +12,9 @@ demo: install
 test: install
 	$(BIN)/pytest -q -n auto --dist worksteal
 
-# These also need Node, Chromium, systemd-analyze and a package index. .ci/run installs them.
+# These also need Node, Chromium, systemd-analyze and a package index. .ci/run installs them. The slowest go first.
 system: install .venv/has-ci $(NODE)/node_modules
-	$(BIN)/pytest -q -n 3 --dist worksteal -m system
+	$(BIN)/pytest -q -n 3 --maxschedchunk 1 -m system tests/deploy tests/controller tests/plant_sim
 
 lint: install .venv/has-ci
 	$(BIN)/ruff check .

@@ -43,6 +43,11 @@ def test_from_a_git_url_into_an_empty_venv(tmp_path):
     assert_the_demo_runs(tmp_path)
 
 
+def test_the_unit_is_hardened():
+    report = call("systemd-analyze", "security", "--offline=true", DEPLOY / "pump-mpc@.service").stdout
+    assert float(re.search(r"exposure level for \S+ (\d+\.\d)", report)[1]) <= 2.0
+
+
 def test_from_wheels_with_no_index_then_unprivileged_read_only_and_with_a_damaged_cache():
     with tempfile.TemporaryDirectory() as name:  # pytest's own folders are closed to other users
         root, python = Path(name), {"PYTHON": "/usr/bin/python3"}
@@ -78,11 +83,6 @@ def test_from_wheels_with_no_index_then_unprivileged_read_only_and_with_a_damage
         with bench.serve():
             assert takes_control()
             assert cached and takes_control(NUMBA_CACHE_DIR=str(cache))
-
-
-def test_the_unit_is_hardened():
-    report = call("systemd-analyze", "security", "--offline=true", DEPLOY / "pump-mpc@.service").stdout
-    assert float(re.search(r"exposure level for \S+ (\d+\.\d)", report)[1]) <= 2.0
 
 
 def test_prometheus_accepts_the_alert_rules():
