@@ -90,7 +90,9 @@ ALARMS = {
         "No plan could be made: {detail}",
         "Check the host's load, or use a longer sample or a shorter horizon. If it persists, report it.",
     ),
-    "sample_missed": _event("The control loop stalled for {detail}", "Check the host's load, swap and suspension."),
+    "sample_missed": _event(
+        "The control loop stalled for {detail}", "Check the host's load, and whether the PLC is slow to answer."
+    ),
     "clock_stepped": _event("The wall clock stepped by {detail}", "Check the host's time service: prices follow it."),
     "pump_unavailable": Alarm(
         Effect.PLAN_AROUND, "{subject} is not available", "Reset its trip, or put it in auto.", clear_polls=2
