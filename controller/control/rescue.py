@@ -1,6 +1,6 @@
 """Plan again, in another way, when the usual plan does not hold the band.
 
-A plan can fail only because of how it was posed: its stages are too long for the reservoir, or its margin is too wide
+A plan may fail just because of how it was posed: its stages are too long for the reservoir, or its margin is too wide
 for a motor's rest. Neither is a reason to spill.
 """
 

@@ -176,11 +176,14 @@ class Daemon:
 
     async def _switch_to(self, setup: Setup) -> None:
         old, station, self._next_setup = self._setup, setup.current(), None
+        if problem := await old.link.release(keeping=station):
+            self._faults["reload_refused"] = problem
+            log.error("reload refused", problem=problem)
+            return
         self._state = adapt(station, self._state, self._now())
         if setup.link.serves_as(old.link):
             setup.link = old.link
         else:
-            await old.link.release(keeping=station)
             await old.link.close()
             self._state = self._state._replace(handshake=Handshake())
         if self.web and station.listen != self.web.listen:

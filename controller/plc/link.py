@@ -1,5 +1,6 @@
 """The daemon's side of the handshake: read the tags, write the commands, beat, and reconnect for ever."""
 
+import contextlib
 import math
 import random
 from typing import Any
@@ -53,7 +54,7 @@ class Link:
         self._beat: float | None = None  # the heartbeat as last read or written
         self._unsure_beat: int | None = None  # a write that timed out may still land
         self._beat_last_poll = False
-        self._commanded: tuple[bool, ...] = ()
+        self._may_be_on: set[int] = set()  # the commands that this link may have left true
 
     def serves_as(self, other: "Link") -> bool:
         """Whether the other, which may be open already, would do just as well."""
@@ -149,11 +150,13 @@ class Link:
         """Write the commands, read them back, and only then beat. Returns what went wrong, or nothing."""
         keys = [("command", i) for i in range(len(pumps))]
         names, nodes = [pump.name for pump in self._station.pumps.each], [self._nodes[key] for key in keys]
-        beating, self._beat_last_poll, self._commanded = self._beat_last_poll, False, pumps
+        beating, self._beat_last_poll = self._beat_last_poll, False
+        before, self._may_be_on = self._may_be_on, self._may_be_on | {i for i, on in enumerate(pumps) if on}
         try:
             statuses = await self._session.write(
                 nodes, [self._variant(*pair) for pair in zip(keys, pumps, strict=True)]
             )
+            self._may_be_on = {i for i, on in enumerate(pumps) if (on if statuses[i].is_good() else i in before)}
             for name, status in zip(names, statuses, strict=True):
                 if not status.is_good():
                     return f"{name}'s command was refused ({status.name})"
@@ -174,19 +177,20 @@ class Link:
         self._beat, self._unsure_beat, self._beat_last_poll = beat, hash(self._beat), True
         return ""
 
-    async def release(self, keeping: Station) -> None:
-        """Stop the pumps that this link has asked to run and the next will not command. The next one's heartbeat
-        would otherwise keep them running."""
-        kept = [tags.command for tags in keeping.plc.tags.pumps] if keeping.plc else []
-        for i, on in enumerate(self._commanded):
-            if on and (tag := self._plc.tags.pumps[i].command) not in kept:
-                try:
-                    key = "command", i
+    async def release(self, keeping: Station) -> str:
+        """Stop the pumps that this link has asked to run and the next will not command, since the next one's
+        heartbeat would keep them running. Returns what went wrong, or nothing."""
+        assert keeping.plc
+        kept = [tags.command for tags in keeping.plc.tags.pumps]
+        for i in sorted(self._may_be_on):
+            if self._plc.tags.pumps[i].command not in kept:
+                key, cleared = ("command", i), False
+                with contextlib.suppress(LinkError, KeyError):
                     cleared = (await self._session.write([self._nodes[key]], [self._variant(key, False)]))[0].is_good()
-                except (LinkError, KeyError):
-                    cleared = False
-                if not cleared:
-                    log.error("command left on", tag=tag, remedy="Clear it in the PLC, or take that pump out of auto.")
+                if not cleared and keeping.plc.endpoint == self._plc.endpoint:  # a PLC that is left falls back
+                    name = self._station.pumps.each[i].name
+                    return f"{name} could not be stopped, and the new file would leave it on; reload when it can be"
+        return ""
 
     def _variant(self, key: tuple[str, int | None], value: int) -> ua.Variant:
         """In the node's own type. A bare int would go as Int64, and be refused."""

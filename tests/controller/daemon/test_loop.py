@@ -105,12 +105,17 @@ async def test_prices_are_picked_up_kept_when_broken_and_alarmed_when_stale(tmp_
         assert ((await r.polls(4)).control, list(r.alarms), price(40)) == ("mpc", ["prices_unreadable"], 4.2)
 
 
-async def test_a_pump_that_a_reload_removes_is_stopped(tmp_path):
+async def test_a_pump_that_a_reload_removes_is_stopped_or_the_reload_refused(tmp_path):
     path = shutil.copy(REFERENCE, tmp_path / "r1.toml")
     async with rig(tmp_path, path=path) as r:
         await r.until(lambda: r.plant.running[0])
         head, _, *rest = REFERENCE.read_text().split("[[pumps]]")
         path.write_text("[[pumps]]".join([head, *rest]))
+        r.device.read_only_tag = "s=K1.Command"
+        r.daemon.reload()
+        await r.until(lambda: "reload_refused" in r.alarms)
+        assert "K1 could not be stopped" in r.alarms["reload_refused"] and len(r.snapshot.state.motors) == 3
+        r.device.read_only_tag = ""
         r.daemon.reload()
         await r.until(lambda: len(r.snapshot.state.motors) == 2)
         assert (await r.polls(5)).control == "mpc" and not r.plant.running[0]
