@@ -14,7 +14,7 @@ from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller.model.station import Station
-    from plant_sim.plant import Truth
+    from plant_sim.plant.plant import Truth
 
 app = common.new_app("A simulated pumping station, for demos, tests and backtests.")
 
@@ -43,7 +43,7 @@ def _volume(station: "Station", text: str | None) -> float:
 
 def _truth(station: "Station", noise: str, pump_scale: float, seed: int) -> "Truth":
     from controller.config import units
-    from plant_sim.plant import Truth
+    from plant_sim.plant.plant import Truth
 
     try:
         noise_m3 = units.parse("0 m3" if noise == "0" else noise, "volume").value
@@ -75,7 +75,8 @@ def demo(
     from rich.live import Live
 
     from controller.daemon.host import configure_logs
-    from plant_sim import demo, terminal
+    from plant_sim import demo
+    from plant_sim.backtest import terminal
 
     console = Console(stderr=as_json)
     with Live(console=console, redirect_stdout=False) as live:
@@ -100,8 +101,8 @@ def serve(
 
     from controller.config.load import REFERENCE, load_without_prices
     from controller.daemon.host import configure_logs
-    from plant_sim import serve
-    from plant_sim.device import Device
+    from plant_sim.device import serve
+    from plant_sim.device.habits import Device
 
     station = load_without_prices(station_file or REFERENCE, settings or ()).station
     truth, behaviour = _truth(station, level_noise, pump_scale, seed), Device.from_options(device or ())
@@ -132,7 +133,7 @@ def backtest(
     from rich.progress import Progress
 
     from controller.config.load import load, parse_time
-    from plant_sim import backtest, history, terminal
+    from plant_sim.backtest import compare, inputs, terminal
 
     loaded = load(station_file, settings or ())
     station, start_s = loaded.station, parse_time(loaded.station, "--start", start)
@@ -140,21 +141,21 @@ def backtest(
     end_s = (station.calendar.local(start_s) + timedelta(days)).timestamp()
     volume_m3, truth = _volume(station, volume), _truth(station, level_noise, pump_scale, seed)
     common.check_outputs({"--trace": trace, "--html": html}, [*loaded.files, inflow, outflow])
-    real_inflow, inflow_notes = history.read_flow(loaded, "inflow", inflow, start_s, end_s)
-    real_outflow, outflow_notes = history.read_flow(loaded, "outflow", outflow, start_s, end_s)
-    notes = [*loaded.notes, *history.check_prices(loaded, start_s, end_s), *inflow_notes, *outflow_notes]
+    real_inflow, inflow_notes = inputs.read_flow(loaded, "inflow", inflow, start_s, end_s)
+    real_outflow, outflow_notes = inputs.read_flow(loaded, "outflow", outflow, start_s, end_s)
+    notes = [*loaded.notes, *inputs.check_prices(loaded, start_s, end_s), *inflow_notes, *outflow_notes]
     common.print_notes(notes)
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
         task, truth = bar.add_task("Backtest", total=1), replace(truth, inflow=real_inflow, outflow=real_outflow)
-        result = backtest.backtest(
+        result = compare.backtest(
             station, volume_m3, start_s, end_s, truth, lambda done: bar.update(task, completed=done)
         )
     if trace:
         with common.replacing(trace) as path:
             result.trace.write_csv(path, station)
     if html:
-        from plant_sim.report import render_report
+        from plant_sim.backtest.report import render_report
 
         with common.replacing(html) as path:
             path.write_text(render_report(result, notes), "utf-8")

@@ -16,11 +16,11 @@ from controller.daemon.loop import Daemon
 from controller.history import store
 from controller.model.calendar import TABLE_SHAPE
 from controller.model.station import Station
-from plant_sim.backtest import Result, compare
-from plant_sim.device import Device
-from plant_sim.loop import on_virtual_time
-from plant_sim.plant import Plant, Truth
-from plant_sim.server import PlcServer, simulated_plc
+from plant_sim.backtest.compare import Result, compare
+from plant_sim.backtest.loop import on_virtual_time
+from plant_sim.device.habits import Device
+from plant_sim.device.opcua import PlcServer, simulated_plc
+from plant_sim.plant.plant import Plant, Truth
 
 
 class PlantClock:

@@ -7,8 +7,8 @@ import pytest
 
 from controller.config.load import REFERENCE, load, parse_time
 from controller.model.steps import Steps
-from plant_sim.backtest import backtest
-from plant_sim.plant import Truth
+from plant_sim.backtest.compare import backtest
+from plant_sim.plant.plant import Truth
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

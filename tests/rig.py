@@ -8,11 +8,11 @@ from controller.config.load import REFERENCE, load_without_prices
 from controller.control.alarms import raised
 from controller.daemon.loop import Daemon
 from controller.plc.link import Link
+from plant_sim.backtest.loop import Loop
 from plant_sim.demo import PlantClock
-from plant_sim.device import Device
-from plant_sim.loop import Loop
-from plant_sim.plant import Plant, Truth
-from plant_sim.server import PlcServer
+from plant_sim.device.habits import Device
+from plant_sim.device.opcua import PlcServer
+from plant_sim.plant.plant import Plant, Truth
 from tests.plants import HOUR, JUNE
 from tests.processes import PATIENCE_S, free_port
 

@@ -1,6 +1,6 @@
 """What the closed loop saves, against level control and the floor."""
 
-from plant_sim.plant import Truth
+from plant_sim.plant.plant import Truth
 from tests.plants import ROOT, run, station, wrong_model
 
 

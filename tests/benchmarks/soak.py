@@ -55,9 +55,9 @@ async def daemon(endpoint):
 
 async def plant_side():
     from controller.control.replan import plan_from_rest
-    from plant_sim.device import Device
-    from plant_sim.plant import Plant, Truth
-    from plant_sim.server import PlcServer
+    from plant_sim.device.habits import Device
+    from plant_sim.device.opcua import PlcServer
+    from plant_sim.plant.plant import Plant, Truth
 
     station = load(REFERENCE, SETTINGS).station
     plan_from_rest(station, 400.0, START_S)  # fills the cache, so that the daemon does not compile

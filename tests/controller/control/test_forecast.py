@@ -3,7 +3,7 @@ import pytest
 
 from controller.control.forecast import net_inflow
 from controller.model.steps import Steps
-from plant_sim.plant import Truth
+from plant_sim.plant.plant import Truth
 from tests.plants import DAY, HOUR, JUNE
 from tests.scenario import Scenario
 

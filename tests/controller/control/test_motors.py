@@ -2,7 +2,7 @@ import numpy as np
 
 from controller.control.replan import plan_from_rest
 from controller.control.state import resume
-from plant_sim.plant import Truth
+from plant_sim.plant.plant import Truth
 from tests.plants import JUNE, run, station
 from tests.scenario import Scenario
 

@@ -3,7 +3,7 @@ import pytest
 
 from controller.control.replan import plan_from_rest
 from controller.control.summary import summarise
-from plant_sim.plant import Truth
+from plant_sim.plant.plant import Truth
 from tests.plants import HOUR, JUNE, run, station, wrong_model
 from tests.scenario import Scenario
 

@@ -7,7 +7,7 @@ import pytest
 
 from controller.control import rescue
 from controller.control.level import LevelWatch, check
-from plant_sim.plant import Truth
+from plant_sim.plant.plant import Truth
 from tests.plants import HOUR, JUNE, station
 from tests.scenario import Scenario
 

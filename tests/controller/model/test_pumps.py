@@ -2,7 +2,7 @@ from itertools import product
 
 import pytest
 
-from plant_sim.plant import Plant, Truth
+from plant_sim.plant.plant import Plant, Truth
 from tests.plants import JUNE, ROOT, station
 
 EXAMPLES = ROOT / "deploy/examples"

@@ -18,8 +18,8 @@ from controller.errors import FailedError, InputError
 from controller.model.station import Plc, PumpTags, Station, Tags
 from controller.plc.identity import load_identity, make_certificate, read_certificate
 from controller.plc.session import resolve
-from plant_sim.device import Device, DeviceServer, Point
-from plant_sim.plant import Plant
+from plant_sim.device.habits import Device, DeviceServer, Point
+from plant_sim.plant.plant import Plant
 
 _URI, _NAMESPACE = "urn:pump-sim:server", "urn:pump-sim:plc"
 FOLLOWING = "s=Plc.Following"  # true while the PLC obeys the daemon

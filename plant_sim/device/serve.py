@@ -7,9 +7,9 @@ import time
 import structlog
 
 from controller.model.station import Station
-from plant_sim.device import Device
-from plant_sim.plant import Plant, Truth
-from plant_sim.server import PlcServer, simulated_plc
+from plant_sim.device.habits import Device
+from plant_sim.device.opcua import PlcServer, simulated_plc
+from plant_sim.plant.plant import Plant, Truth
 
 log = structlog.get_logger()
 

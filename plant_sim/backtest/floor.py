@@ -6,7 +6,7 @@ import numpy as np
 from controller.errors import FailedError
 from controller.model.pumps import lower_hull
 from controller.model.station import Station
-from plant_sim.trace import Trace
+from plant_sim.plant.trace import Trace
 
 _LONGEST_BLOCK_S = 900  # while the flow changes; checking the band less often only lowers the bound
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from controller.model.station import Station
 from controller.model.steps import Steps
-from plant_sim.physics import Machine, Points, Water
-from plant_sim.program import Drive, Program
-from plant_sim.trace import Trace
+from plant_sim.plant.physics import Machine, Points, Water
+from plant_sim.plant.program import Drive, Program
+from plant_sim.plant.trace import Trace
 
 _LOOK_AHEAD_S = 6 * 3600.0  # a fair level control is set up to meet a limit by time of day well before it applies
 

@@ -8,8 +8,8 @@ from rich.live import Live
 from rich.text import Text
 
 from controller.cli.common import print_table
-from plant_sim.backtest import Result
-from plant_sim.plant import Plant
+from plant_sim.backtest.compare import Result
+from plant_sim.plant.plant import Plant
 
 if TYPE_CHECKING:  # a backtest need not load OPC UA
     from controller.daemon.loop import Daemon

@@ -8,7 +8,7 @@ from controller.control.state import Decision, Handshake, Now, Readings, first_s
 from controller.control.step import step
 from controller.model.station import Station
 from controller.model.tariff import Spot
-from plant_sim.plant import Plant, Truth
+from plant_sim.plant.plant import Plant, Truth
 
 
 def on_virtual_time(station: Station) -> Station:

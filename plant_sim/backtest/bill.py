@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.control.planner import STRAY_M3
 from controller.model.station import Station
-from plant_sim.trace import Trace
+from plant_sim.plant.trace import Trace
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from controller.model.station import Station
-from plant_sim.bill import Bill, make_bill
-from plant_sim.floor import floor_energy_cost
-from plant_sim.loop import Loop
-from plant_sim.plant import Plant, Truth
-from plant_sim.trace import Trace
+from plant_sim.backtest.bill import Bill, make_bill
+from plant_sim.backtest.floor import floor_energy_cost
+from plant_sim.backtest.loop import Loop
+from plant_sim.plant.plant import Plant, Truth
+from plant_sim.plant.trace import Trace
 
 
 @dataclass(frozen=True)

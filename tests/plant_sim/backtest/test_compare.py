@@ -10,7 +10,7 @@ import pytest
 from controller.config.load import REFERENCE
 from controller.model.steps import Steps
 from controller.model.tariff import Spot
-from plant_sim.plant import Truth
+from plant_sim.plant.plant import Truth
 from tests.oracles import PERIOD_BY_HOUR, PRICES
 from tests.plants import DAY, HOUR, JUNE, ROOT, SHARED, needs_shared, run, station
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.web.charts import FAINT, Run, figure
 from controller.web.pages import render
-from plant_sim.backtest import Result
+from plant_sim.backtest.compare import Result
 
 _BLANK = {"rangemode": "fixed", "range": [-2e9, -1e9]}  # the slider would draw every line again, as a black bar
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import pytest
 
-from plant_sim.program import Drive, Program
+from plant_sim.plant.program import Drive, Program
 from tests.plants import ROOT
 
 BLOCK = ROOT / "deploy/PumpMpcHandshake.st"

@@ -1,0 +1,1 @@
+"""The closed loop on virtual time, the baselines, the bills and the report."""

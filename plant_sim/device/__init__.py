@@ -1,0 +1,1 @@
+"""The simulated PLC's servers, with the habits of real ones."""
