@@ -37,8 +37,8 @@ def plan(
     start_s = parse_time(station, "--at", at) if at else time.time() // sample_s * sample_s
     common.check_outputs({"--html": html}, loaded.files)
 
-    from controller.control.replan import plan_from_rest
-    from controller.control.summary import summarise
+    from controller.control.explain.summary import summarise
+    from controller.control.plan.replan import plan_from_rest
 
     try:
         made = plan_from_rest(station, volume_m3, start_s, method is Method.PAPER)

@@ -14,7 +14,7 @@ from controller.config.pumps import build_pumps
 from controller.config.reservoir import build_reservoir, build_set_points, to_volume
 from controller.config.schema import BadKeyError, StationFile
 from controller.config.tariff import build_calendar, build_tariff, read_spot, spot_path
-from controller.control.motors import holds
+from controller.control.watch.motors import holds
 from controller.errors import InputError
 from controller.model.calendar import Calendar
 from controller.model.station import Control, Station

@@ -4,12 +4,12 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from controller.control.alarms import ALARMS, Entry, Event
-from controller.control.demand import Demand
-from controller.control.forecast import Flows, first_flows, interrupted
-from controller.control.level import LevelWatch
-from controller.control.margin import Margin, Misses
-from controller.control.motors import LONG_AGO_S, Motor
-from controller.control.planner import Plan
+from controller.control.learn.forecast import Flows, first_flows, interrupted
+from controller.control.plan.demand import Demand
+from controller.control.plan.margin import Margin, Misses
+from controller.control.plan.planner import Plan
+from controller.control.watch.level import LevelWatch
+from controller.control.watch.motors import LONG_AGO_S, Motor
 from controller.model.station import Station
 
 

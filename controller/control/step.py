@@ -2,11 +2,14 @@
 
 from typing import cast
 
-from controller.control import alarms, demand, forecast, handshake, level, motors
+from controller.control import alarms, handshake
 from controller.control.alarms import ALARMS, Effect, Found
-from controller.control.planner import STRAY_M3
-from controller.control.replan import replan, trigger
+from controller.control.learn import forecast
+from controller.control.plan import demand
+from controller.control.plan.planner import STRAY_M3
+from controller.control.plan.replan import replan, trigger
 from controller.control.state import Decision, Handshake, Mode, Now, Readings, State
+from controller.control.watch import level, motors
 from controller.model.station import Station
 
 CLOCK_STEP_S = 5.0  # a time service slews anything smaller

@@ -6,9 +6,9 @@ from collections import deque
 import structlog
 
 from controller.control.alarms import ALARMS
-from controller.control.ledger import Ledger, account
-from controller.control.planner import Plan
-from controller.control.reasons import Change, changes
+from controller.control.explain.ledger import Ledger, account
+from controller.control.explain.reasons import Change, changes
+from controller.control.plan.planner import Plan
 from controller.control.state import Decision, Mode, State
 from controller.daemon.host import notify
 from controller.history.recorder import Recalled, Recorder

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from controller.config.load import Loaded
-from controller.control.replan import plan_from_rest
+from controller.control.plan.replan import plan_from_rest
 from controller.daemon.prices import PriceWatcher
 from controller.errors import InputError
 from controller.model.station import Station

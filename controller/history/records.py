@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from controller.control.alarms import Event
-from controller.control.ledger import Ledger
+from controller.control.explain.ledger import Ledger
 from controller.control.state import Now, Readings, State
 from controller.model.steps import Steps
 from controller.model.tariff import Spot

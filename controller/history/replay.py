@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller.control import alarms
-from controller.control.reasons import decision_reason
-from controller.control.replan import sample_number
+from controller.control.explain.reasons import decision_reason
+from controller.control.plan.replan import sample_number
 from controller.control.state import Decision, State, adapt
 from controller.control.step import step
 from controller.history import store

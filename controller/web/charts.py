@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.control.planner import Plan
+from controller.control.plan.planner import Plan
 from controller.model.station import Station
 from controller.model.steps import Steps
 from controller.solver.problem import Floats

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from controller.control import alarms
 from controller.control.alarms import ALARMS
-from controller.control.ledger import Ledger
-from controller.control.planner import Plan
-from controller.control.reasons import Change
+from controller.control.explain.ledger import Ledger
+from controller.control.explain.reasons import Change
+from controller.control.plan.planner import Plan
 from controller.control.state import Decision, Mode, Readings, State
 from controller.model.station import Station
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.control.planner import STRAY_M3
+from controller.control.plan.planner import STRAY_M3
 from controller.model.station import Station
 from plant_sim.plant.trace import Trace
 

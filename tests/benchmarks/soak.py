@@ -54,7 +54,7 @@ async def daemon(endpoint):
 
 
 async def plant_side():
-    from controller.control.replan import plan_from_rest
+    from controller.control.plan.replan import plan_from_rest
     from plant_sim.device.habits import Device
     from plant_sim.device.opcua import PlcServer
     from plant_sim.plant.plant import Plant, Truth

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import controller
-from controller.control.replan import plan_from_rest
+from controller.control.plan.replan import plan_from_rest
 from controller.solver.solve import solve
 from tests.benchmarks.measure import seconds, side_by_side
 from tests.benchmarks.peers import cp_sat, dynamic_programme

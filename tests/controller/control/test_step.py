@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from controller.control import rescue
-from controller.control.level import LevelWatch, check
+from controller.control.plan import rescue
+from controller.control.watch.level import LevelWatch, check
 from plant_sim.plant.plant import Truth
 from tests.plants import HOUR, JUNE, station
 from tests.scenario import Scenario

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 from controller.config.load import REFERENCE, load_without_prices
-from controller.control import rescue
+from controller.control.plan import rescue
 from controller.daemon import loop
 from controller.daemon.prices import PriceWatcher
 from controller.errors import InputError

@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.control import demand as demand_charge
-from controller.control import forecast
-from controller.control.demand import Demand
-from controller.control.forecast import Flows
-from controller.control.margin import Margin
-from controller.control.motors import Lock, holds
+from controller.control.learn import forecast
+from controller.control.learn.forecast import Flows
+from controller.control.plan import demand as demand_charge
+from controller.control.plan.demand import Demand
+from controller.control.plan.margin import Margin
+from controller.control.watch.motors import Lock, holds
 from controller.model.station import Station
 from controller.solver.paper import solve_as_published
 from controller.solver.problem import Floats, Ints, Penalty, Problem, Terminal, on_lattice

@@ -2,13 +2,14 @@
 
 import math
 
-from controller.control import demand as demand_charge
-from controller.control import margin, motors
 from controller.control.alarms import Found
-from controller.control.motors import Lock
-from controller.control.planner import STRAY_M3, Plan, Situation, make_plan, usable_modes
-from controller.control.rescue import safest_plan
+from controller.control.plan import demand as demand_charge
+from controller.control.plan import margin
+from controller.control.plan.planner import STRAY_M3, Plan, Situation, make_plan, usable_modes
+from controller.control.plan.rescue import safest_plan
 from controller.control.state import Now, Planning, State, first_state
+from controller.control.watch import motors
+from controller.control.watch.motors import Lock
 from controller.model.station import Station
 
 _SOONEST_S = 59.0  # between plans that the level or a failure asks for; the filter has no news before then

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from controller.control.forecast import net_inflow
+from controller.control.learn.forecast import net_inflow
 from controller.model.steps import Steps
 from plant_sim.plant.plant import Truth
 from tests.plants import DAY, HOUR, JUNE

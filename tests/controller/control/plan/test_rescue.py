@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from controller.control import rescue
-from controller.control.margin import Margin
-from controller.control.motors import Lock
-from controller.control.planner import Situation, make_plan
+from controller.control.plan import rescue
+from controller.control.plan.margin import Margin
+from controller.control.plan.planner import Situation, make_plan
 from controller.control.state import Now, first_state
+from controller.control.watch.motors import Lock
 from tests.plants import JUNE, run, station, wrong_model
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from controller.control.replan import plan_from_rest
-from controller.control.summary import summarise
+from controller.control.explain.summary import summarise
+from controller.control.plan.replan import plan_from_rest
 from plant_sim.plant.plant import Truth
 from tests.plants import HOUR, JUNE, run, station, wrong_model
 from tests.scenario import Scenario

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from controller.control.forecast import Flows
+from controller.control.learn.forecast import Flows
 from controller.model.station import Station
 
 # In standard deviations of that error. Most of it is the noise on two readings, so the true volume has more room.

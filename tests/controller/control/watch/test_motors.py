@@ -1,6 +1,6 @@
 import numpy as np
 
-from controller.control.replan import plan_from_rest
+from controller.control.plan.replan import plan_from_rest
 from controller.control.state import resume
 from plant_sim.plant.plant import Truth
 from tests.plants import JUNE, run, station

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.control.demand import Demand
+from controller.control.plan.demand import Demand
 from tests.plants import DAY, JUNE, run, station
 from tests.scenario import Scenario
 

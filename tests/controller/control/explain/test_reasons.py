@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from controller.control.replan import plan_from_rest
-from controller.control.summary import summarise
+from controller.control.explain.summary import summarise
+from controller.control.plan.replan import plan_from_rest
 from tests.plants import JUNE, station
 
 

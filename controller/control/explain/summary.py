@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from controller.control.motors import Motor
-from controller.control.planner import STRAY_M3, Plan
-from controller.control.reasons import changes
+from controller.control.explain.reasons import changes
+from controller.control.plan.planner import STRAY_M3, Plan
+from controller.control.watch.motors import Motor
 from controller.model.station import Station
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.control import forecast
-from controller.control.forecast import Flows
+from controller.control.learn import forecast
+from controller.control.learn.forecast import Flows
 from controller.model.pumps import lower_hull
 from controller.model.station import Station
 from controller.model.tariff import DemandCharge

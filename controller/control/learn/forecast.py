@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.control.estimator import Estimate, correct, first_estimate, restart
+from controller.control.learn.estimator import Estimate, correct, first_estimate, restart
 from controller.model.station import Station
 from controller.solver.problem import Floats
 

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.control.margin import Margin
-from controller.control.planner import STRAY_M3, Plan, Situation, make_plan
+from controller.control.plan.margin import Margin
+from controller.control.plan.planner import STRAY_M3, Plan, Situation, make_plan
 from controller.model.station import Station
 
 _STEPS_IN_BAND = 4  # pump-stages across the band; two always fit a schedule, and margins take up the rest

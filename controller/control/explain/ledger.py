@@ -7,8 +7,8 @@ It never affects a decision.
 from datetime import timedelta
 from typing import NamedTuple
 
-from controller.control import demand
-from controller.control.demand import Demand
+from controller.control.plan import demand
+from controller.control.plan.demand import Demand
 from controller.control.state import State
 from controller.model.station import Station
 

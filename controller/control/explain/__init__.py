@@ -1,0 +1,1 @@
+"""What people are told: reasons, summaries and costs. Nothing here affects a decision."""

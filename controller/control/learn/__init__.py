@@ -1,0 +1,1 @@
+"""What is learned from trusted readings, and the forecasts that follow from it."""
