@@ -42,7 +42,7 @@ def _volume(station: "Station", text: str | None) -> float:
 
 
 def _truth(station: "Station", noise: str, pump_scale: float, seed: int) -> "Truth":
-    from controller.config import units
+    from controller.text import units
     from plant_sim.plant.plant import Truth
 
     try:

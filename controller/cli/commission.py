@@ -41,8 +41,8 @@ def init(
     settings: Settings = None,
 ) -> None:
     """Write a commented station file to start from."""
-    from controller.config.files import make_room
     from controller.config.template import template
+    from controller.text.files import make_room
 
     text = template(settings or ())
     common.check_outputs({"STATION": station_file}, [])
@@ -59,8 +59,8 @@ def cert(
     settings: Settings = None,
 ) -> None:
     """Make the client's certificate and private key, or pin the PLC's certificate."""
-    from controller.config.files import make_room
     from controller.plc import identity
+    from controller.text.files import make_room
 
     plc = _plc(station_file, settings)
     if pin:

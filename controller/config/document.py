@@ -10,9 +10,9 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from controller.config.files import decode, read_bytes
 from controller.config.schema import Section, StationFile
 from controller.errors import InputError
+from controller.text.files import decode, read_bytes
 
 _LIMIT_MB = 1
 

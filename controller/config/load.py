@@ -7,7 +7,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import TypeVar
 
-from controller.config import units
 from controller.config.document import read_keys
 from controller.config.plc import build_listen, build_plc
 from controller.config.pumps import build_pumps
@@ -19,6 +18,7 @@ from controller.errors import InputError
 from controller.model.calendar import Calendar
 from controller.model.station import Control, Station
 from controller.solver.problem import TooLargeError, check_size
+from controller.text import units
 
 T = TypeVar("T")
 

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from controller.config import units
 from controller.config.schema import BadKeyError, PlcKeys, StationFile
 from controller.model.reservoir import Reservoir
 from controller.model.station import Plc, PumpTags, Tags
+from controller.text import units
 
 _NODE_ID = re.compile(r"(ns=\d{1,4};|nsu=[^;]+;)?(i=\d{1,9}|s=.+|g=[-\da-fA-F]{36}|b=[\w+/=]+)")
 

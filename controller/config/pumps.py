@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from controller.config import units
 from controller.config.schema import BadKeyError, PumpKeys, StationFile
-from controller.config.units import Quantity
 from controller.model.pumps import Curve, Main, Measured, Pump, PumpSet
 from controller.model.reservoir import Reservoir
 from controller.solver.problem import MAX_PUMPS
+from controller.text import units
+from controller.text.units import Quantity
 
 _KW_PER_M3S_M = 9.81
 # Power over flow is a head. Outside the first range it is absurd; a slip is mended into the second.

@@ -4,14 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from controller.config import units
 from controller.config.schema import BadKeyError, Limit, ReservoirKeys, StationFile
 from controller.config.tariff import describe_clash, selection
-from controller.config.units import Quantity
 from controller.model.calendar import TABLE_SHAPE, Calendar, Timetable
 from controller.model.reservoir import Reservoir, Shape
 from controller.model.station import SetPoint
 from controller.solver.problem import Floats
+from controller.text import units
+from controller.text.units import Quantity
 
 _DEPTH_M = (0.02, 1000.0)  # from a bench tray to a flooded shaft
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from controller.config.fields import MONTHS, WEEKDAYS
 from controller.config.schema import ALL_DAY, BadKeyError, StationFile, TariffKeys, When
-from controller.config.series.read import read_series
 from controller.model.calendar import TABLE_SHAPE, Calendar, Timetable
 from controller.model.tariff import DemandCharge, Spot, Tariff
+from controller.series.read import read_series
 from controller.solver.problem import Floats, Ints
 
 

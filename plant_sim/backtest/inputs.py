@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from controller.config.load import Loaded
-from controller.config.series.read import read_series
 from controller.errors import InputError
 from controller.model.steps import Steps
+from controller.series.read import read_series
 
 _HELD_S = 3 * 3600  # a file may fall this far short at either end, as an export in another zone does
 

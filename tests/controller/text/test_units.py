@@ -1,6 +1,6 @@
 import pytest
 
-from controller.config import units
+from controller.text import units
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from controller.config.series.grid import SAMPLE_ROWS, Row
-from controller.config.series.stamps import CLOCK_CELL, is_written_date, looks_like_time
+from controller.series.grid import SAMPLE_ROWS, Row
+from controller.series.stamps import CLOCK_CELL, is_written_date, looks_like_time
 
 _TIME_WORD = re.compile(r"(?i)time|date|stamp|epoch|unix|zeit|datum|^ts?$")
 _HOUR_WORD = re.compile(r"(?i)hour|stunde|^he$")

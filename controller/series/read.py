@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from controller.config.schema import Layout
-from controller.config.series import gaps, stamps
-from controller.config.series.columns import Table, TableError, choose_column, find_table
-from controller.config.series.grid import read_grid
-from controller.config.series.stamps import CLOCK_CELL, Stamp, StampError
-from controller.config.series.values import bad_rows, flow_factor, price_factor, read_numbers
 from controller.errors import InputError
 from controller.model.steps import Steps
+from controller.series import gaps, stamps
+from controller.series.columns import Table, TableError, choose_column, find_table
+from controller.series.grid import read_grid
+from controller.series.stamps import CLOCK_CELL, Stamp, StampError
+from controller.series.values import bad_rows, flow_factor, price_factor, read_numbers
 from controller.solver.problem import Floats
 
 _LONGEST_GAP_DAYS = 62  # a longer one is more likely a mistyped date than an outage

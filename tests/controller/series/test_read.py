@@ -6,8 +6,8 @@ import openpyxl
 import pytest
 
 from controller.config.schema import Layout
-from controller.config.series.read import read_series
 from controller.errors import InputError
+from controller.series.read import read_series
 from tests.plants import SHARED, needs_shared
 
 

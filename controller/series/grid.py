@@ -11,9 +11,9 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.config.files import decode, read_bytes
-from controller.config.series.stamps import looks_like_time
 from controller.errors import InputError
+from controller.series.stamps import looks_like_time
+from controller.text.files import decode, read_bytes
 
 # Three years of one-minute rows are 1.6 million, and about 60 MB.
 _LIMIT_MB, _UNPACKED_MB, _MOST_ROWS, _MOST_CELLS = 100, 400, 2_000_000, 20_000_000

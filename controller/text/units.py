@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.config import numbers
+from controller.text import numbers
 
 
 class Kind(NamedTuple):

@@ -3,9 +3,9 @@
 import math
 import re
 
-from controller.config import numbers, units
-from controller.config.series.columns import Table, TableError
-from controller.config.series.grid import Exact
+from controller.series.columns import Table, TableError
+from controller.series.grid import Exact
+from controller.text import numbers, units
 
 _PRICE = re.compile(r"(?i)([a-zø]{1,5}|[€$£¥₹¢])\.? ?(?:/| per |_per_|_) ?([mk])wh(?![a-z])")
 _CENTS = {"c", "ct", "cent", "cents", "p", "pence", "¢", "øre", "ore", "rp"}

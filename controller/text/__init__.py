@@ -1,0 +1,1 @@
+"""Text as people write and save it: encodings, numbers and units."""
