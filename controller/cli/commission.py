@@ -14,7 +14,7 @@ from controller.cli.common import AsJson, Force, Settings, StationArg
 from controller.errors import FailedError, InputError
 
 if TYPE_CHECKING:
-    from controller.model.station import Plc
+    from controller.model.plc import Plc
 
 T = TypeVar("T")
 

@@ -10,7 +10,8 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from controller.config.schema import Section, StationFile
+from controller.config.keys.section import Section
+from controller.config.schema import StationFile
 from controller.errors import InputError
 from controller.text.files import decode, read_bytes
 

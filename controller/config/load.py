@@ -1,23 +1,24 @@
 """Load a station file into frozen values."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TypeVar
 
+from controller.config.control import build_control, check_control
 from controller.config.document import read_keys
+from controller.config.keys.section import BadKeyError
+from controller.config.level_control import build_set_points
 from controller.config.plc import build_listen, build_plc
 from controller.config.pumps import build_pumps
-from controller.config.reservoir import build_reservoir, build_set_points, to_volume
-from controller.config.schema import BadKeyError, StationFile
-from controller.config.tariff import build_calendar, build_tariff, read_spot, spot_path
-from controller.control.watch.motors import holds
+from controller.config.reservoir import build_reservoir, to_volume
+from controller.config.schema import StationFile
+from controller.config.spot import read_spot, spot_path
+from controller.config.tariff import build_calendar, build_tariff
 from controller.errors import InputError
 from controller.model.calendar import Calendar
-from controller.model.station import Control, Station
-from controller.solver.problem import TooLargeError, check_size
+from controller.model.station import Station
 from controller.text import units
 
 T = TypeVar("T")
@@ -63,7 +64,7 @@ def load_without_prices(path: Path, settings: Sequence[str] = ()) -> Loaded:
     # Each section is tried even if another is wrong, so that one run shows as much as it can.
     calendar = attempt(lambda: build_calendar(keys)) or Calendar(keys.station.timezone)
     tariff = attempt(lambda: build_tariff(keys.tariff, calendar))
-    control, listen = attempt(lambda: _control(keys)), attempt(lambda: build_listen(keys))
+    control, listen = attempt(lambda: build_control(keys)), attempt(lambda: build_listen(keys))
     if reservoir := attempt(lambda: build_reservoir(keys.reservoir, calendar)):
         pumps = attempt(lambda: build_pumps(keys, reservoir))
         points = attempt(lambda: build_set_points(keys, reservoir))
@@ -72,51 +73,10 @@ def load_without_prices(path: Path, settings: Sequence[str] = ()) -> Loaded:
             fills, keep_s = keys.station.action == "fill", keys.history.keep.value
             parts = reservoir, pumps, control, tariff, points, plc, listen, keep_s
             station = Station(keys.station.name, calendar, fills, *parts)
-            attempt(lambda: _check_whole(station))
+            attempt(lambda: check_control(station))
     if problems:
         raise InputError(*problems)
     return Loaded(path, tuple(settings), keys, station)
-
-
-def _control(keys: StationFile) -> Control:
-    control, plc = keys.control, keys.plc
-    if not 1 <= control.sample.value <= 3600:
-        raise BadKeyError("control.sample", f'"{control.sample.text}" is out of range. Give from 1 s to 1 h')
-    if not control.sample.value <= control.horizon.value <= 366 * 86_400:
-        raise BadKeyError(
-            "control.horizon", f'"{control.horizon.text}" is out of range. Give from one sample to a year'
-        )
-    if plc and not 0.1 <= plc.poll.value <= 60:
-        raise BadKeyError("plc.poll", f'"{plc.poll.text}" is out of range. Give from 0.1 s to 1 min')
-    if plc and not 0.1 <= plc.timeout.value <= 15:  # longer, and a dead link would look like a hung loop
-        raise BadKeyError("plc.timeout", f'"{plc.timeout.text}" is out of range. Give from 0.1 s to 15 s')
-    poll_s = min(plc.poll.value if plc else 2.0, control.sample.value)
-    fallback_s = plc.fallback_after.value if plc and plc.fallback_after else max(10 * poll_s, 5.0)
-    if fallback_s < 3.5 * poll_s:
-        raise BadKeyError("plc.fallback_after", f"it must outlast two missed polls. Give at least {3.5 * poll_s:g} s")
-    return Control(
-        sample_s=control.sample.value,
-        horizon_s=control.horizon.value,
-        shrinking=control.horizon_mode == "shrinking",
-        margin_m3=control.margin.value if control.margin else None,
-        last_price_terminal=control.terminal == "last_price",
-        start_cost=control.start_cost,
-        poll_s=poll_s,
-        fallback_s=fallback_s,
-        response_s=plc.response_time.value if plc and plc.response_time else max(min(30 * poll_s, 120.0), 20.0),
-    )
-
-
-def _check_whole(station: Station) -> None:
-    control, pumps, band = station.control, station.pumps, station.reservoir.band_m3
-    if 2 * (control.margin_m3 or 0) >= band:
-        raise BadKeyError("control.margin", f"it leaves no room between the limits. Give less than {band / 2:g} m3")
-    stages, hold = math.ceil(control.horizon_s / control.sample_s), max(max(holds(station, p)) for p in pumps.each)
-    try:
-        check_size(stages, pumps.counts, pumps.flow_m3s * control.sample_s, pumps.power_kw, band, hold)
-    except TooLargeError as error:
-        remedy = "Shorten it, or lengthen control.sample" + f". A motor limit lasts {hold:,} stages" * (hold > 50)
-        raise BadKeyError("control.horizon", f"{error}. {remedy}") from None
 
 
 def parse_volume(station: Station, flag: str, text: str) -> float:

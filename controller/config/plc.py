@@ -4,9 +4,11 @@ import re
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from controller.config.schema import BadKeyError, PlcKeys, StationFile
+from controller.config.keys.plc import PlcKeys
+from controller.config.keys.section import BadKeyError
+from controller.config.schema import StationFile
+from controller.model.plc import Plc, PumpTags, Tags
 from controller.model.reservoir import Reservoir
-from controller.model.station import Plc, PumpTags, Tags
 from controller.text import units
 
 _NODE_ID = re.compile(r"(ns=\d{1,4};|nsu=[^;]+;)?(i=\d{1,9}|s=.+|g=[-\da-fA-F]{36}|b=[\w+/=]+)")

@@ -5,7 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from controller.config.schema import BadKeyError, PumpKeys, StationFile
+from controller.config.keys.pumps import PumpKeys
+from controller.config.keys.section import BadKeyError
+from controller.config.schema import StationFile
 from controller.model.pumps import Curve, Main, Measured, Pump, PumpSet
 from controller.model.reservoir import Reservoir
 from controller.solver.problem import MAX_PUMPS

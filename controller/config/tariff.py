@@ -2,28 +2,17 @@
 
 from collections.abc import Container
 from datetime import date
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.config.fields import MONTHS, WEEKDAYS
-from controller.config.schema import ALL_DAY, BadKeyError, StationFile, TariffKeys, When
+from controller.config.fields import MONTHS
+from controller.config.keys.section import BadKeyError
+from controller.config.keys.tariff import ALL_DAY, TariffKeys
+from controller.config.schema import StationFile
+from controller.config.when import describe_clash, selection
 from controller.model.calendar import TABLE_SHAPE, Calendar, Timetable
-from controller.model.tariff import DemandCharge, Spot, Tariff
-from controller.series.read import read_series
+from controller.model.tariff import DemandCharge, Tariff
 from controller.solver.problem import Floats, Ints
-
-
-def selection(when: When) -> Any:
-    """An index into a timetable."""
-    return np.ix_(when.months, when.days, when.hours)
-
-
-def describe_clash(clash: NDArray[np.bool_]) -> str:
-    month, day, minute = np.argwhere(clash)[0]
-    return f"at {minute // 60:02}:{minute % 60:02} on {WEEKDAYS[day].title()}s in {MONTHS[month].title()}"
 
 
 def build_calendar(keys: StationFile) -> Calendar:
@@ -46,18 +35,6 @@ def build_calendar(keys: StationFile) -> Calendar:
     elif given.subdivision:
         raise BadKeyError("tariff.holidays.country", "this is missing. A subdivision needs its country")
     return Calendar(keys.station.timezone, tuple(days), given.treat_as)
-
-
-def spot_path(keys: StationFile, station_file: Path) -> Path | None:
-    return station_file.parent / keys.tariff.spot.file if keys.tariff.spot else None
-
-
-def read_spot(keys: StationFile, station_file: Path) -> tuple[Spot, list[str]]:
-    """The market prices, and notes on what was filled in or left out."""
-    path, given = spot_path(keys, station_file), keys.tariff.spot
-    assert path and given
-    steps, notes = read_series(path, given, "tariff.spot", keys.station.timezone, keys.tariff.currency)
-    return Spot(steps, given.published_at), notes
 
 
 def build_tariff(keys: TariffKeys, calendar: Calendar) -> Tariff:

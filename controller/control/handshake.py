@@ -2,7 +2,7 @@
 
 from controller.control.alarms import Found
 from controller.control.state import Handshake, Mode, Readings
-from controller.model.station import Control
+from controller.model.control import Control
 
 _PLC_QUIET_S, _PLC_QUIET_POLLS = 5.0, 3  # the PLC's heartbeat may count as slowly as once a second
 _LISTEN_POLLS = 1.5  # long enough to hear one beat of a daemon that polls as this one does

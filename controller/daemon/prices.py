@@ -7,7 +7,7 @@ import numpy as np
 import structlog
 
 from controller.config.load import Loaded
-from controller.config.tariff import read_spot, spot_path
+from controller.config.spot import read_spot, spot_path
 from controller.errors import InputError
 from controller.model.steps import Steps
 from controller.model.tariff import Spot

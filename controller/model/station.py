@@ -2,94 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from controller.model.calendar import Calendar, Timetable
+from controller.model.control import Control
+from controller.model.level_control import SetPoint
+from controller.model.plc import Plc
 from controller.model.pumps import PumpSet
 from controller.model.reservoir import Reservoir
 from controller.model.tariff import Spot, Tariff
-
-
-@dataclass(frozen=True)
-class Control:
-    sample_s: float
-    horizon_s: float
-    shrinking: bool
-    margin_m3: float | None  # None sizes it from the forecast error
-    last_price_terminal: bool
-    start_cost: float
-    poll_s: float
-    fallback_s: float  # the PLC's time-out on the heartbeat
-    response_s: float  # how long a pump may take to obey
-    shadow: bool = False
-
-
-@dataclass(frozen=True)
-class SetPoint:
-    """One stage of level control, as shares of the band from 0 (the lower limit) to 1."""
-
-    start: float
-    stop: float
-
-
-@dataclass(frozen=True)
-class PumpTags:
-    command: str | None
-    running: str | None
-    available: str | None
-
-
-class Tag(NamedTuple):
-    role: str  # a field of Tags or of PumpTags
-    pump: int | None
-    node: str
-
-    @property
-    def key(self) -> str:
-        return f"plc.tags.{self.role}" if self.pump is None else f"pumps[{self.pump}].tags.{self.role}"
-
-    @property
-    def written(self) -> bool:
-        return self.role in ("command", "heartbeat")
-
-
-@dataclass(frozen=True)
-class Tags:
-    level: str
-    remote: str | None
-    heartbeat: str | None
-    plc_heartbeat: str | None
-    inflow: str | None
-    outflow: str | None
-    pumps: tuple[PumpTags, ...]
-
-    def every(self) -> list[Tag]:
-        """Those that the site has."""
-        tags = [Tag(role, None, node) for role, node in vars(self).items() if isinstance(node, str)]
-        return tags + [
-            Tag(role, i, node) for i, own in enumerate(self.pumps) for role, node in vars(own).items() if node
-        ]
-
-
-@dataclass(frozen=True)
-class Plc:
-    endpoint: str
-    namespace: str | None
-    tags: Tags
-    level_offset_m: float  # level = offset + reading * metres_per_unit
-    metres_per_unit: float
-    m3s_per_unit: float
-    timeout_s: float
-    security: str
-    application_uri: str | None  # None takes the certificate's
-    certificate: Path
-    private_key: Path
-    server_certificate: Path
-    username: str | None
-    password_file: Path
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from controller.errors import InputError
-from controller.model.station import Plc
+from controller.model.plc import Plc
 
 DEFAULT_URI = "urn:pump-mpc:client"
 _VALID_YEARS = 20  # an expiry would stop control in the night, years after anyone remembers how to renew it

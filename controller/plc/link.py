@@ -10,7 +10,8 @@ from asyncua import ua
 
 from controller.control.state import Readings
 from controller.errors import InputError
-from controller.model.station import Station, Tag
+from controller.model.plc import Tag
+from controller.model.station import Station
 from controller.plc.identity import load_identity
 from controller.plc.session import NAMESPACES, LinkError, Session, good, resolve
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from asyncua import ua
 
-from controller.model.station import Plc, Station, Tag
+from controller.model.plc import Plc, Tag
+from controller.model.station import Station
 from controller.plc.identity import load_identity
 from controller.plc.link import flag, number
 from controller.plc.session import NAMESPACES, Session, good, resolve

@@ -17,7 +17,7 @@ from asyncua.ua.uaerrors import UaStatusCodeError
 from cryptography import x509
 
 from controller.errors import FailedError
-from controller.model.station import Plc
+from controller.model.plc import Plc
 from controller.plc.identity import Identity, fingerprint
 
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # every failure reaches us as an exception as well

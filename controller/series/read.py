@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.config.schema import Layout
+from controller.config.keys.files import Layout
 from controller.errors import InputError
 from controller.model.steps import Steps
 from controller.series import gaps, stamps

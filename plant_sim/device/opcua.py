@@ -15,7 +15,8 @@ from asyncua.server.user_managers import UserManager
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from controller.errors import FailedError, InputError
-from controller.model.station import Plc, PumpTags, Station, Tags
+from controller.model.plc import Plc, PumpTags, Tags
+from controller.model.station import Station
 from controller.plc.identity import load_identity, make_certificate, read_certificate
 from controller.plc.session import resolve
 from plant_sim.device.habits import Device, DeviceServer, Point

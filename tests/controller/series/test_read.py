@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from controller.config.schema import Layout
+from controller.config.keys.files import Layout
 from controller.errors import InputError
 from controller.series.read import read_series
 from tests.plants import SHARED, needs_shared

@@ -1,0 +1,51 @@
+"""Build the controller's settings, and check that they fit the station."""
+
+import math
+
+from controller.config.keys.section import BadKeyError
+from controller.config.schema import StationFile
+from controller.control.watch.motors import holds
+from controller.model.control import Control
+from controller.model.station import Station
+from controller.solver.problem import TooLargeError, check_size
+
+
+def build_control(keys: StationFile) -> Control:
+    control, plc = keys.control, keys.plc
+    if not 1 <= control.sample.value <= 3600:
+        raise BadKeyError("control.sample", f'"{control.sample.text}" is out of range. Give from 1 s to 1 h')
+    if not control.sample.value <= control.horizon.value <= 366 * 86_400:
+        raise BadKeyError(
+            "control.horizon", f'"{control.horizon.text}" is out of range. Give from one sample to a year'
+        )
+    if plc and not 0.1 <= plc.poll.value <= 60:
+        raise BadKeyError("plc.poll", f'"{plc.poll.text}" is out of range. Give from 0.1 s to 1 min')
+    if plc and not 0.1 <= plc.timeout.value <= 15:  # longer, and a dead link would look like a hung loop
+        raise BadKeyError("plc.timeout", f'"{plc.timeout.text}" is out of range. Give from 0.1 s to 15 s')
+    poll_s = min(plc.poll.value if plc else 2.0, control.sample.value)
+    fallback_s = plc.fallback_after.value if plc and plc.fallback_after else max(10 * poll_s, 5.0)
+    if fallback_s < 3.5 * poll_s:
+        raise BadKeyError("plc.fallback_after", f"it must outlast two missed polls. Give at least {3.5 * poll_s:g} s")
+    return Control(
+        sample_s=control.sample.value,
+        horizon_s=control.horizon.value,
+        shrinking=control.horizon_mode == "shrinking",
+        margin_m3=control.margin.value if control.margin else None,
+        last_price_terminal=control.terminal == "last_price",
+        start_cost=control.start_cost,
+        poll_s=poll_s,
+        fallback_s=fallback_s,
+        response_s=plc.response_time.value if plc and plc.response_time else max(min(30 * poll_s, 120.0), 20.0),
+    )
+
+
+def check_control(station: Station) -> None:
+    control, pumps, band = station.control, station.pumps, station.reservoir.band_m3
+    if 2 * (control.margin_m3 or 0) >= band:
+        raise BadKeyError("control.margin", f"it leaves no room between the limits. Give less than {band / 2:g} m3")
+    stages, hold = math.ceil(control.horizon_s / control.sample_s), max(max(holds(station, p)) for p in pumps.each)
+    try:
+        check_size(stages, pumps.counts, pumps.flow_m3s * control.sample_s, pumps.power_kw, band, hold)
+    except TooLargeError as error:
+        remedy = "Shorten it, or lengthen control.sample" + f". A motor limit lasts {hold:,} stages" * (hold > 50)
+        raise BadKeyError("control.horizon", f"{error}. {remedy}") from None

@@ -1,0 +1,1 @@
+"""The station file's keys, a module to a section."""

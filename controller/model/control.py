@@ -1,0 +1,17 @@
+"""The controller's own settings."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Control:
+    sample_s: float
+    horizon_s: float
+    shrinking: bool
+    margin_m3: float | None  # None sizes it from the forecast error
+    last_price_terminal: bool
+    start_cost: float
+    poll_s: float
+    fallback_s: float  # the PLC's time-out on the heartbeat
+    response_s: float  # how long a pump may take to obey
+    shadow: bool = False
