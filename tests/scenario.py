@@ -1,6 +1,6 @@
 """The closed loop, with faults that a test switches on and off, and a record of what happened."""
 
-from controller.control.state import Readings
+from controller.control.poll import Readings
 from plant_sim.backtest.bill import make_bill
 from plant_sim.backtest.loop import Loop
 from plant_sim.plant.plant import Truth

@@ -4,7 +4,7 @@ import math
 
 from controller.config.keys.section import BadKeyError
 from controller.config.schema import StationFile
-from controller.control.watch.motors import holds
+from controller.control.plan.locks import holds
 from controller.model.control import Control
 from controller.model.station import Station
 from controller.solver.problem import TooLargeError, check_size

@@ -1,7 +1,8 @@
 """Watch the PLC's side of the handshake: may this daemon command?"""
 
 from controller.control.alarms import Found
-from controller.control.state import Handshake, Mode, Readings
+from controller.control.poll import Readings
+from controller.control.state import Handshake, Mode
 from controller.model.control import Control
 
 _PLC_QUIET_S, _PLC_QUIET_POLLS = 5.0, 3  # the PLC's heartbeat may count as slowly as once a second

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from controller.control.alarms import ALARMS, Entry, Event
 from controller.control.learn.forecast import Flows, first_flows, interrupted
+from controller.control.learn.margin import Margin, Misses
 from controller.control.plan.demand import Demand
-from controller.control.plan.margin import Margin, Misses
 from controller.control.plan.planner import Plan
+from controller.control.poll import Now
 from controller.control.watch.level import LevelWatch
 from controller.control.watch.motors import LONG_AGO_S, Motor
 from controller.model.station import Station
@@ -19,27 +20,6 @@ class Mode(StrEnum):
     MPC = "mpc"
     PLC = "plc"
     SHADOW = "shadow"
-
-
-class Now(NamedTuple):
-    utc_s: float  # for prices and samples; it may step
-    steady_s: float  # for every timer; it never steps, and carries on across restarts
-
-
-class Readings(NamedTuple):
-    """One poll. None is a value that could not be trusted."""
-
-    level_m: float | None = None
-    running: tuple[bool | None, ...] = ()
-    available: tuple[bool | None, ...] = ()
-    remote: bool | None = None
-    plc_heartbeat: int | None = None
-    foreign_beat: int | None = None  # the heartbeat's value, if something else changed it
-    heartbeat_readable: bool = True
-    inflow_m3s: float | None = None  # where the site has a meter
-    outflow_m3s: float | None = None
-    running_assumed: bool = False  # a pump has no running tag, so its command stands in
-    faults: tuple[tuple[str, str], ...] = ()  # (alarm, detail) for what only the caller can know, such as link_down
 
 
 class Handshake(NamedTuple):

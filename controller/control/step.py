@@ -8,7 +8,8 @@ from controller.control.learn import forecast
 from controller.control.plan import demand
 from controller.control.plan.planner import STRAY_M3
 from controller.control.plan.replan import replan, trigger
-from controller.control.state import Decision, Handshake, Mode, Now, Readings, State
+from controller.control.poll import Now, Readings
+from controller.control.state import Decision, Handshake, Mode, State
 from controller.control.watch import level, motors
 from controller.model.station import Station
 

@@ -14,7 +14,8 @@ from pathlib import Path
 import structlog
 
 from controller.config.load import Loaded
-from controller.control.state import Decision, Handshake, Now, State, adapt, first_state, merge, resume
+from controller.control.poll import Now
+from controller.control.state import Decision, Handshake, State, adapt, first_state, merge, resume
 from controller.control.step import step
 from controller.daemon.clock import Clock, Sampler
 from controller.daemon.host import in_thread, notify

@@ -10,7 +10,8 @@ from pydantic import TypeAdapter
 
 from controller.control.alarms import Event
 from controller.control.explain.ledger import Ledger
-from controller.control.state import Now, Readings, State
+from controller.control.poll import Now, Readings
+from controller.control.state import State
 from controller.model.steps import Steps
 from controller.model.tariff import Spot
 

@@ -8,7 +8,7 @@ from typing import Any
 import structlog
 from asyncua import ua
 
-from controller.control.state import Readings
+from controller.control.poll import Readings
 from controller.errors import InputError
 from controller.model.plc import Tag
 from controller.model.station import Station

@@ -8,7 +8,8 @@ from controller.control.alarms import ALARMS
 from controller.control.explain.ledger import Ledger
 from controller.control.explain.reasons import Change
 from controller.control.plan.planner import Plan
-from controller.control.state import Decision, Mode, Readings, State
+from controller.control.poll import Readings
+from controller.control.state import Decision, Mode, State
 from controller.model.station import Station
 
 _WHO = {

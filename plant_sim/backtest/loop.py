@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 
-from controller.control.state import Decision, Handshake, Now, Readings, first_state
+from controller.control.poll import Now, Readings
+from controller.control.state import Decision, Handshake, first_state
 from controller.control.step import step
 from controller.model.station import Station
 from controller.model.tariff import Spot

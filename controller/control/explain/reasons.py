@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.control.plan.locks import Lock, choose
 from controller.control.plan.planner import Plan
-from controller.control.watch.motors import Lock, Motor, choose
+from controller.control.watch.motors import Motor
 from controller.model.station import Station
 
 _PRICE_STEP = 0.15  # of the plan's range of prices: a smaller change explains nothing

@@ -8,10 +8,10 @@ import numpy as np
 
 from controller.control.learn import forecast
 from controller.control.learn.forecast import Flows
+from controller.control.learn.margin import Margin
 from controller.control.plan import demand as demand_charge
 from controller.control.plan.demand import Demand
-from controller.control.plan.margin import Margin
-from controller.control.watch.motors import Lock, holds
+from controller.control.plan.locks import Lock, holds
 from controller.model.station import Station
 from controller.solver.paper import solve_as_published
 from controller.solver.problem import Floats, Ints, Penalty, Problem, Terminal, on_lattice

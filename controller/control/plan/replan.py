@@ -3,13 +3,13 @@
 import math
 
 from controller.control.alarms import Found
+from controller.control.learn import margin
 from controller.control.plan import demand as demand_charge
-from controller.control.plan import margin
+from controller.control.plan.locks import Lock, choose, lock
 from controller.control.plan.planner import STRAY_M3, Plan, Situation, make_plan, usable_modes
 from controller.control.plan.rescue import safest_plan
-from controller.control.state import Now, Planning, State, first_state
-from controller.control.watch import motors
-from controller.control.watch.motors import Lock
+from controller.control.poll import Now
+from controller.control.state import Planning, State, first_state
 from controller.model.station import Station
 
 _SOONEST_S = 59.0  # between plans that the level or a failure asks for; the filter has no news before then
@@ -53,7 +53,7 @@ def replan(
     misses = margin.score(station, state.misses, state.flows, volume_m3, state.pumped_m3, now.steady_s)
     kept = margin.size(station, misses, state.flows)
     pairs = zip(station.pumps.each, state.motors, strict=True)
-    locks = [motors.lock(pump, motor, commanding, now.steady_s) for pump, motor in pairs]
+    locks = [lock(pump, motor, commanding, now.steady_s) for pump, motor in pairs]
     try:
         situation = _situation(station, state, start_s, end_s, volume_m3, kept, locks)
         plan = safest_plan(station, situation)
@@ -62,9 +62,9 @@ def replan(
         return state._replace(planning=Planning(sample, now.steady_s, "", end_s, kept, None, failure)), None
     if plan.cuts_min_run and commanding:
         found["min_run_cut", ""] = ""
-    chosen = motors.choose(station, state.motors, locks, int(plan.modes[0]), now.steady_s)
+    chosen = choose(station, state.motors, locks, int(plan.modes[0]), now.steady_s)
     # A pump that runs regardless is counted, but never commanded.
-    wanted = [on and lock.for_s < math.inf for on, lock in zip(chosen, locks, strict=True)]
+    wanted = [on and held.for_s < math.inf for on, held in zip(chosen, locks, strict=True)]
     return state._replace(
         motors=tuple(
             [m if m.wanted == on else m._replace(wanted=on) for m, on in zip(state.motors, wanted, strict=True)]
@@ -94,6 +94,6 @@ def _situation(
 ) -> Situation:
     demand = state.demand
     if station.tariff.demand:
-        modes = usable_modes(station, tuple(False if lock == (False, math.inf) else None for lock in locks))
+        modes = usable_modes(station, tuple(False if held == (False, math.inf) else None for held in locks))
         demand = demand_charge.review(station, demand, state.flows, volume_m3, sum(kept), modes, start_s)
     return Situation(start_s, end_s, volume_m3, state.flows, kept, locks, demand)

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.control.plan.margin import Margin
+from controller.control.learn.margin import Margin
 from controller.control.plan.planner import STRAY_M3, Plan, Situation, make_plan
 from controller.model.station import Station
 

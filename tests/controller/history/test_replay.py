@@ -5,7 +5,8 @@ from contextlib import closing
 from pathlib import Path
 
 from controller.config.load import REFERENCE
-from controller.control.state import Now, resume
+from controller.control.poll import Now
+from controller.control.state import resume
 from controller.control.step import step
 from controller.history import store
 from tests.plants import station

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
+from controller.control.learn.margin import Margin
 from controller.control.plan import rescue
-from controller.control.plan.margin import Margin
+from controller.control.plan.locks import Lock
 from controller.control.plan.planner import Situation, make_plan
-from controller.control.state import Now, first_state
-from controller.control.watch.motors import Lock
+from controller.control.poll import Now
+from controller.control.state import first_state
 from tests.plants import JUNE, run, station, wrong_model
 
 
