@@ -1,4 +1,4 @@
-"""Every key of the station file. docs/station-file.md explains them, and a test keeps the two in step."""
+"""Every key of the station file. The tables in docs/ explain them, and a test keeps the two in step."""
 
 from typing import Literal
 

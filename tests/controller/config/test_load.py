@@ -113,7 +113,8 @@ def test_a_time_is_the_stations_unless_it_has_an_offset_or_is_ambiguous():
 
 
 def test_the_reference_lists_every_key_and_no_other():
-    text = (ROOT / "docs/station-file.md").read_text()
+    pages = [page.read_text() for page in (ROOT / "docs").glob("*.md")]
+    text = "".join(table for page in pages for table in re.findall(r"(?m)^\| Key \|.*\n(?:\|.*\n)+", page))
     documented = {key for cell in re.findall(r"(?m)^\| (`.*?) \|", text) for key in re.findall(r"`([^`]+)`", cell)}
     keys = {re.sub(r"^(tariff\.spot|backtest\.\w+flow)\.(?!file|published_at)", "FILE.", key) for key in every_key()}
     leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in every_key())}
