@@ -85,6 +85,13 @@ ALARMS = {
         after_polls=2,
         clear_polls=2,
     ),
+    "overruled": Alarm(
+        Effect.CARRY_ON,
+        "The PLC has overruled the daemon, and runs its own level control",
+        "It returns control once the level is well inside the band. If it is, check the PLC block's faults.",
+        after_polls=3,
+        clear_polls=3,
+    ),
     "solve_failed": Alarm(
         Effect.HAND_BACK,
         "No plan could be made: {detail}",
@@ -112,7 +119,13 @@ ALARMS = {
         "{subject} did not start, or stopped by itself",
         "Check its starter and interlocks, then switch it out of auto and back.",
     ),
-    "pump_stuck": Alarm(Effect.PLAN_AROUND, "{subject} will not stop", "Stop it at the panel and check its contactor."),
+    "pump_stuck": Alarm(
+        Effect.PLAN_AROUND,
+        "{subject} will not stop",
+        "Stop it at the panel and check its contactor.",
+        clear_polls=3,
+        needs_plc=False,  # with the link down the PLC is in control, and may need it
+    ),
     "band_at_risk": Alarm(
         Effect.CARRY_ON,
         "The pumps cannot hold the band: it will be left at {detail}",
@@ -138,6 +151,33 @@ ALARMS = {
         after_polls=3,
         clear_polls=5,
     ),
+    "site_meter_bad": Alarm(
+        Effect.CARRY_ON,
+        "The site's meter has no good value; the usual load stands in",
+        "Check the meter and its tag. Until then a new demand peak may go unseen.",
+        after_polls=3,
+        clear_polls=5,
+    ),
+    "drive_not_following": Alarm(
+        Effect.CARRY_ON,
+        "{subject}'s drive does not follow its set point: {detail}",
+        "Check that the drive is in remote, its limits, and the speed tags' unit.",
+        after_polls=3,
+        after_s=60,
+        clear_polls=3,
+    ),
+    "pump_worn": Alarm(
+        Effect.CARRY_ON,
+        "{subject} delivers only {detail} of its rated flow",
+        "Check its rating in the station file; then look for a blockage, a passing valve or a worn impeller.",
+        clear_s=3600,
+    ),
+    "power_limit_passed": Alarm(
+        Effect.CARRY_ON,
+        "The reservoir needs more power than the limit of {detail} allows",
+        "Raise the limit, or change the flow into or out of the reservoir.",
+        clear_s=300,
+    ),
     "prices_stale": _service(
         "No market price is known for now; recent days stand in", "Check the job that fetches the price file."
     ),
@@ -149,6 +189,8 @@ ALARMS = {
     "history_damaged": _event("The history was damaged, and set aside as {detail}", "Check the disk."),
     "web_failed": _service("The page is not being served: {detail}", "Free the port, or change `web.listen`."),
 }
+
+HAND_BACK = frozenset(code for code, alarm in ALARMS.items() if alarm.effect is Effect.HAND_BACK)
 
 Found = dict[tuple[str, str], str]  # what is wrong at this poll: (alarm, subject) -> detail
 

@@ -1,121 +1,79 @@
-"""What goes into the step and what comes out. `State` is saved as it is: a new field needs a default."""
+"""What the step carries from one poll to the next, and what it decides.
 
-from enum import StrEnum
+These are the step's own values, and may change in any release: `history/schema.py` has what is stored.
+"""
+
 from typing import NamedTuple
 
-from controller.control.alarms import ALARMS, Entry, Event
-from controller.control.learn.forecast import Flows, first_flows, interrupted
-from controller.control.learn.margin import Margin, Misses
-from controller.control.plan.demand import Demand
+from controller.control.alarms import Entry, Event
+from controller.control.handover import CONDUCT, Mode, Phase
+from controller.control.learn import reservoir
+from controller.control.learn.meter import Meter
+from controller.control.learn.reservoir import Knowledge
 from controller.control.plan.planner import Plan
-from controller.control.poll import Now
-from controller.control.watch.level import LevelWatch
-from controller.control.watch.motors import LONG_AGO_S, Motor
+from controller.control.plan.replan import Planning
+from controller.control.poll import Command, Now
+from controller.control.watch.motors import Motor
+from controller.control.watch.plc import PlcWatch
 from controller.model.station import Station
-
-
-class Mode(StrEnum):
-    """Who is in control."""
-
-    MPC = "mpc"
-    PLC = "plc"
-    SHADOW = "shadow"
-
-
-class Handshake(NamedTuple):
-    mode: Mode = Mode.PLC
-    wrote: bool = False  # the last decision was to write
-    beat_s: float = LONG_AGO_S  # when a beat last reached the PLC
-    listen_until_s: float | None = None  # for another daemon's heartbeat; None until the link is up
-    plc_heartbeat: int | None = None
-    plc_changed_s: float = LONG_AGO_S
-    plc_alive: bool = False
-
-
-class Planning(NamedTuple):
-    sample: int | None = None  # the last one planned, counted from the epoch
-    planned_s: float = LONG_AGO_S
-    overdue: str = ""  # a reason to plan that has had to wait for a trusted level
-    period_end_utc_s: float = 0.0  # of the shrinking horizon
-    margin: Margin = Margin(0.0, 0.0)
-    leaves_band_utc_s: float | None = None
-    failure: str = ""
 
 
 class State(NamedTuple):
     now: Now
+    phase: Phase
     motors: tuple[Motor, ...]
-    flows: Flows
-    rating: tuple[float, ...]  # what `flows` and `misses` were learned against
-    pumped_m3: float = 0.0  # running total at rated flow, signed by its effect on the volume
-    level: LevelWatch = LevelWatch()
-    misses: Misses = Misses()
-    demand: Demand = Demand()
-    handshake: Handshake = Handshake()
+    reservoir: Knowledge
+    motors_seen_s: float  # when the pumps' signals were last read
+    plc: PlcWatch = PlcWatch()
+    level_overrules: bool = False
+    meter: Meter = Meter()
     planning: Planning = Planning()
     alarms: tuple[Entry, ...] = ()
 
 
 class Decision(NamedTuple):
-    mode: Mode
-    pumps: tuple[bool, ...]  # which should run
-    write: bool  # write them as the commands, read them back, and only then beat
+    phase: Phase
+    commands: tuple[Command, ...]
     volume_m3: float | None  # if the level is trusted
     plan: Plan | None  # if one was made at this poll...
     trigger: str  # ...and why
     events: tuple[Event, ...]
 
+    @property
+    def mode(self) -> Mode:
+        return CONDUCT[self.phase].mode
 
-def _rating(station: Station) -> tuple[float, ...]:
-    reservoir = station.reservoir
-    flows = station.pump_sign * station.pumps.capacity_m3s, float(reservoir.net_inflow.table.mean())
-    return *flows, *reservoir.shape.levels_m, *reservoir.shape.volumes_m3
+    @property
+    def write(self) -> bool:
+        """Whether to write the commands, and read them back."""
+        return CONDUCT[self.phase].writes
+
+    @property
+    def beat(self) -> bool:
+        """Whether to change the heartbeat, once they have read back."""
+        return CONDUCT[self.phase].beats
+
+    @property
+    def pumps(self) -> tuple[bool, ...]:
+        """Which should run."""
+        return tuple(command.on for command in self.commands)
 
 
 def first_state(station: Station, now: Now) -> State:
-    motors = tuple(Motor(pump.name) for pump in station.pumps.each)
-    return State(now, motors, first_flows(station, now.utc_s), _rating(station))
-
-
-def adapt(station: Station, state: State, now: Now) -> State:
-    """Fit a state to a station file that may have changed. What was learned goes only if it no longer applies."""
-    known = {motor.name: motor for motor in state.motors}
-    state = state._replace(
-        motors=tuple(known.get(pump.name, Motor(pump.name)) for pump in station.pumps.each),
-        demand=state.demand._replace(review_utc_s=0.0),
-        planning=state.planning._replace(overdue="settings changed"),
-    )
-    if state.rating == _rating(station):
-        return state
-    fresh = first_state(station, now)
-    return state._replace(flows=fresh.flows, rating=fresh.rating, level=fresh.level, misses=fresh.misses)
-
-
-def merge(station: Station, saved: State, since: State, now: Now) -> State:
-    """Resume from a state that could be read only after starting afresh. `now` is on the saved steady clock."""
-    state, shift_s = resume(station, saved, now), now.steady_s - since.now.steady_s - (now.utc_s - since.now.utc_s)
-    motors = tuple(
-        old._replace(wanted=new.wanted)
-        if new.changed_s == LONG_AGO_S
-        else new._replace(
-            changed_s=new.changed_s + shift_s,
-            starts_s=old.starts_s + tuple(start_s + shift_s for start_s in new.starts_s),
-            run_s=3600 * old.hours(saved.now.steady_s) + new.run_s,
-        )
-        for old, new in zip(state.motors, since.motors, strict=True)
-    )
-    return state._replace(motors=motors, demand=max(state.demand, since.demand), alarms=since.alarms)
-
-
-def resume(station: Station, saved: State, now: Now) -> State:
-    """Carry on after a restart: keep what was learned, the timers and the alarms, and take over afresh."""
-    state = adapt(station, saved, now)
-    return state._replace(
+    return State(
         now=now,
-        flows=interrupted(state.flows),
-        level=state.level._replace(volume_m3=None),
-        misses=state.misses._replace(at_s=None),
-        handshake=Handshake(),
-        planning=Planning(period_end_utc_s=saved.planning.period_end_utc_s),
-        alarms=tuple(entry for entry in state.alarms if entry.code in ALARMS),
+        phase=Phase.SHADOW if station.control.shadow else Phase.HANDED_BACK,
+        motors=tuple(Motor(pump.name) for pump in station.pumps.each),
+        reservoir=reservoir.first_knowledge(station, now.utc_s),
+        motors_seen_s=now.steady_s,
+    )
+
+
+def adapt(station: Station, state: State) -> State:
+    """Fit a state to a station file that may have changed."""
+    known = {motor.name: motor for motor in state.motors}
+    return state._replace(
+        motors=tuple(known.get(pump.name, Motor(pump.name)) for pump in station.pumps.each),
+        reservoir=reservoir.adapt(station, state.reservoir, state.now.utc_s),
+        planning=state.planning.outdated("settings changed"),
     )

@@ -8,8 +8,9 @@ import structlog
 from controller.control.alarms import ALARMS
 from controller.control.explain.ledger import Ledger, account
 from controller.control.explain.reasons import Change, changes
+from controller.control.handover import Mode
 from controller.control.plan.planner import Plan
-from controller.control.state import Decision, Mode, State
+from controller.control.state import Decision, State
 from controller.daemon.host import notify
 from controller.history.recorder import Recalled, Recorder
 from controller.history.records import Inputs, Memory, Record
@@ -47,7 +48,8 @@ class Journal:
     def note(self, station: Station, inputs: Inputs, state: State, decision: Decision) -> Snapshot:
         now, seconds = inputs.now, inputs.now.steady_s - inputs.state.now.steady_s
         if decision.volume_m3 is not None and seconds < station.control.fallback_s:
-            self._ledger = account(station, self._ledger, state, decision.volume_m3, seconds)
+            running = tuple(motor.running for motor in state.motors)
+            self._ledger = account(station, self._ledger, state.reservoir, running, decision.volume_m3, now, seconds)
         sample = to_sample(station, inputs, state, decision)
         self._last = Record(Memory(state, self._ledger), decision.events, sample, inputs, station.tariff.spot)
         # A motor's timers are saved whenever they change, not just at samples.

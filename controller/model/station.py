@@ -43,5 +43,10 @@ class Station:
         """0 to 23 for the hours of a weekday, and 24 to 47 for those of a Saturday or Sunday."""
         return Timetable(self.calendar, np.arange(1440) // 60 + 24.0 * (np.arange(7)[:, None] >= 5))
 
+    def urgency(self, volume_m3: float) -> float:
+        """The level as a share of the band, from 0 at the limit that the pumps pump towards to 1 at the other."""
+        share = (volume_m3 - self.reservoir.min_m3) / self.reservoir.band_m3
+        return 1 - share if self.fills else share
+
     def with_spot(self, spot: Spot) -> "Station":
         return replace(self, tariff=replace(self.tariff, spot=spot))

@@ -7,9 +7,10 @@ from controller.control import alarms
 from controller.control.alarms import ALARMS
 from controller.control.explain.ledger import Ledger
 from controller.control.explain.reasons import Change
+from controller.control.handover import Mode
 from controller.control.plan.planner import Plan
 from controller.control.poll import Readings
-from controller.control.state import Decision, Mode, State
+from controller.control.state import Decision, State
 from controller.model.station import Station
 
 _WHO = {
@@ -59,7 +60,7 @@ def status(snapshot: Snapshot, age_s: float) -> dict[str, Any]:
     stale = age_s > station.control.fallback_s
     mode = Mode.PLC if stale and decision.mode is Mode.MPC else decision.mode  # its heartbeat has run out by now
     per_kw = tariff.demand.price_per_kw if tariff.demand else 0.0
-    demand_saving = per_kw * (ledger.demand.peak_kw - state.demand.peak_kw)
+    demand_saving = per_kw * (ledger.meter.peak_kw - state.meter.peak_kw)
     unknown = [None] * len(state.motors)
     known = readings.running or unknown, readings.available or unknown
     return {
@@ -78,8 +79,8 @@ def status(snapshot: Snapshot, age_s: float) -> dict[str, Any]:
         "min_volume_m3": low,
         "max_volume_m3": high,
         "margin_m3": sum(state.planning.margin),
-        "net_inflow_m3h": 3600 * state.flows.estimate.inflow_m3s,
-        "pump_flow_factor": state.flows.estimate.pump_factor,
+        "net_inflow_m3h": 3600 * state.reservoir.flows.estimate.inflow_m3s,
+        "pump_flow_factor": state.reservoir.flows.estimate.pump_factor,
         "pumps": [
             {
                 "name": motor.name,
@@ -99,8 +100,8 @@ def status(snapshot: Snapshot, age_s: float) -> dict[str, Any]:
         "period": tariff.period_at(utc_s),
         "prices_known_until": tariff.spot and iso(tariff.spot.known_until_s),
         "cost_today": ledger.today.energy,
-        "cost_month": ledger.month.energy + per_kw * state.demand.peak_kw,
-        "peak_kw": state.demand.peak_kw if tariff.demand else None,
+        "cost_month": ledger.month.energy + per_kw * state.meter.peak_kw,
+        "peak_kw": state.meter.peak_kw if tariff.demand else None,
         "saving_month": None
         if mode is Mode.SHADOW
         else ledger.month.level_control - ledger.month.energy + demand_saving,

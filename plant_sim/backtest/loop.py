@@ -4,9 +4,10 @@ import math
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 
-from controller.control.poll import Now, Readings
-from controller.control.state import Decision, Handshake, first_state
+from controller.control.poll import Command, Now, Readings, Sent
+from controller.control.state import Decision, first_state
 from controller.control.step import step
+from controller.control.watch.plc import PlcWatch
 from controller.model.station import Station
 from controller.model.tariff import Spot
 from plant_sim.plant.plant import Plant, Truth
@@ -40,8 +41,9 @@ class Loop:
         self.station = on_virtual_time(station)
         # Starts a few seconds apart are simultaneous at this resolution.
         self.plant = Plant(self.station, volume_m3, start_s, self.station.control.poll_s, truth, stagger_s=0.0)
-        listened = Handshake(listen_until_s=0.0, plc_heartbeat=-1)
-        self.state = first_state(self.station, Now(start_s, 0.0))._replace(handshake=listened)
+        listened = PlcWatch(listen_until_s=0.0, counter=-1)
+        self.state = first_state(self.station, Now(start_s, 0.0))._replace(plc=listened)
+        self.sent: Sent | None = None
         self._known, self._publication_s = as_published(self.station, start_s)
 
     def now(self) -> Now:
@@ -50,19 +52,32 @@ class Loop:
     def read(self) -> Readings:
         plant, program = self.plant, self.plant.program
         available = tuple([i not in plant.faults.out_of_auto for i in range(len(plant.running))])
-        return Readings(plant.measure_level_m(), plant.running, available, program.remote, program.plc_heartbeat)
+        pairs = zip(self.station.pumps.each, program.drives, strict=True)
+        return Readings(
+            level_m=plant.measure_level_m(),
+            running=plant.running,
+            available=available,
+            remote=program.remote,
+            plc_heartbeat=program.plc_heartbeat,
+            heartbeat=program.heartbeat,
+            commands=tuple(Command(pump.name, drive.command) for pump, drive in pairs),
+            following=program.following,
+            sent=self.sent,
+        )
 
-    def write(self, pumps: tuple[bool, ...]) -> None:
+    def write(self, decision: Decision) -> Sent:
         program = self.plant.program
-        for drive, command in zip(program.drives, pumps, strict=True):
-            drive.command = command
+        for drive, command in zip(program.drives, decision.commands, strict=True):
+            drive.command = command.on
+        if not decision.beat:
+            return Sent(decision.commands)
         program.heartbeat += 1
+        return Sent(decision.commands, program.heartbeat)
 
     def poll(self) -> Decision:
         if self.plant.utc_s >= self._publication_s:
             self._known, self._publication_s = as_published(self.station, self.plant.utc_s)
         self.state, decision = step(self._known, self.state, self.read(), self.now())
-        if decision.write:
-            self.write(decision.pumps)
+        self.sent = self.write(decision) if decision.write else None
         self.plant.tick()
         return decision

@@ -7,9 +7,10 @@ It never affects a decision.
 from datetime import timedelta
 from typing import NamedTuple
 
-from controller.control.plan import demand
-from controller.control.plan.demand import Demand
-from controller.control.state import State
+from controller.control.learn import meter
+from controller.control.learn.meter import Meter
+from controller.control.learn.reservoir import Knowledge
+from controller.control.poll import Now
 from controller.model.station import Station
 
 
@@ -25,12 +26,20 @@ class Ledger(NamedTuple):
     month: Costs = Costs()
     volume_m3: float | None = None  # of the imagined reservoir
     pumps_on: int = 0
-    demand: Demand = Demand()
+    meter: Meter = Meter()
 
 
-def account(station: Station, ledger: Ledger, state: State, volume_m3: float, seconds: float) -> Ledger:
-    """Add the `seconds` that end at `state.now`."""
-    calendar, reservoir, utc_s = station.calendar, station.reservoir, state.now.utc_s - seconds / 2
+def account(
+    station: Station,
+    ledger: Ledger,
+    known: Knowledge,
+    running: tuple[bool, ...],
+    volume_m3: float,
+    now: Now,
+    seconds: float,
+) -> Ledger:
+    """Add the `seconds` that end now."""
+    calendar, reservoir, utc_s = station.calendar, station.reservoir, now.utc_s - seconds / 2
     today, month = ledger.today, ledger.month
     if not today.start_s <= utc_s < today.end_s:
         day = calendar.local(utc_s).date()
@@ -43,16 +52,15 @@ def account(station: Station, ledger: Ledger, state: State, volume_m3: float, se
     must = sum((share - point.start) * station.pump_sign <= 0 for point in points)
     may = sum((share - point.stop) * station.pump_sign < 0 for point in points)
     count = max(min(max(ledger.pumps_on, must), may, station.pumps.max_running), station.pumps.min_running)
-    flow, power = station.pumps.duty(tuple(i < count for i in range(len(state.motors))), imagined)
-    estimate = state.flows.estimate
+    flow, power = station.pumps.duty(tuple(i < count for i in range(len(running))), imagined)
+    estimate = known.flows.estimate
     imagined += (estimate.inflow_m3s + station.pump_sign * estimate.pump_factor * flow) * seconds
 
     per_kw = station.tariff.price_at(utc_s) * seconds / 3600
-    drawn = station.pumps.duty(tuple(motor.running for motor in state.motors), volume_m3)[1]
+    drawn = station.pumps.duty(running, volume_m3)[1]
     today, month = (
         c._replace(energy=c.energy + drawn * per_kw, level_control=c.level_control + power * per_kw)
         for c in (today, month)
     )
-    charge = station.tariff.demand
-    peak = demand.meter(station, charge, ledger.demand, power, state.now.utc_s, seconds) if charge else ledger.demand
+    peak = meter.count(station, ledger.meter, power, now.utc_s, seconds)
     return Ledger(today, month, min(max(imagined, reservoir.min_m3), reservoir.max_m3), count, peak)

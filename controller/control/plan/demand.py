@@ -1,4 +1,4 @@
-"""The demand charge: track the month's peak, and choose how much power is worth paying for.
+"""The demand charge: choose how much power is worth paying for.
 
 A higher peak is paid once and then used until the month ends, so it cannot be judged over the horizon. Each
 candidate cap is priced over the whole rest of the month instead, on a coarse copy of the problem.
@@ -11,6 +11,7 @@ import numpy as np
 
 from controller.control.learn import forecast
 from controller.control.learn.forecast import Flows
+from controller.control.learn.meter import Meter
 from controller.model.pumps import lower_hull
 from controller.model.station import Station
 from controller.model.tariff import DemandCharge
@@ -23,51 +24,41 @@ _STEPS = 12  # of flow in the coarse problem; one, two, three, four and six like
 _MOST_CANDIDATES = 12
 
 
-class Demand(NamedTuple):
-    month_start_s: float = 0.0
+class Caps(NamedTuple):
+    """The most power that plans may use without paying for it."""
+
     month_end_s: float = 0.0
-    peak_kw: float = 0.0
-    window_end_s: float = 0.0
-    window_kws: float = 0.0
     cap_kw: float = 0.0
     next_cap_kw: float = 0.0  # for a horizon that reaches into next month
     review_utc_s: float = 0.0
-
-
-def meter(station: Station, charge: DemandCharge, demand: Demand, power_kw: float, utc_s: float, dt: float) -> Demand:
-    """Count the `dt` seconds that end now."""
-    middle_s = utc_s - dt / 2
-    if not demand.month_start_s <= middle_s < demand.month_end_s:
-        demand = Demand(*station.calendar.month(middle_s))
-    end_s, kws = demand.window_end_s, demand.window_kws
-    if not end_s - charge.window_s <= middle_s < end_s:
-        end_s, kws = (
-            middle_s + charge.window_s - (middle_s + station.calendar.offset_s(middle_s)) % charge.window_s,
-            0.0,
-        )
-    kws += power_kw * min(dt, charge.window_s) * charge.charged.at(middle_s)
-    return demand._replace(peak_kw=max(demand.peak_kw, kws / charge.window_s), window_end_s=end_s, window_kws=kws)
+    usable: tuple[int, ...] = ()  # the modes that could run when they were chosen
 
 
 def review(
-    station: Station, demand: Demand, flows: Flows, volume_m3: float, margin_m3: float, usable: Ints, utc_s: float
-) -> Demand:
+    station: Station,
+    caps: Caps,
+    meter: Meter,
+    flows: Flows,
+    volume_m3: float,
+    margin_m3: float,
+    usable: tuple[int, ...],
+    utc_s: float,
+) -> Caps:
     """Choose the caps again, if it is time. `usable` lists the modes that can run."""
-    if not demand.month_start_s <= utc_s < demand.month_end_s:
-        demand = Demand(*station.calendar.month(utc_s))
-    if demand.review_utc_s - _REVIEW_S <= utc_s < demand.review_utc_s:
-        return demand
-    end_s, next_cap = demand.month_end_s, 0.0
-    cap = _best_cap(station, flows, volume_m3, margin_m3, usable, utc_s, end_s, demand.peak_kw)
+    current = caps.review_utc_s - _REVIEW_S <= utc_s < min(caps.review_utc_s, caps.month_end_s)
+    if not station.tariff.demand or (current and usable == caps.usable):
+        return caps
+    modes, end_s, next_cap = np.array(usable), station.calendar.month(utc_s)[1], 0.0
+    cap = _best_cap(station, flows, volume_m3, margin_m3, modes, utc_s, end_s, meter.peak_at(utc_s))
     if utc_s + _REVIEW_S + station.control.horizon_s > end_s:
         middle_m3 = station.reservoir.min_m3 + station.reservoir.band_m3 / 2
-        next_cap = _best_cap(station, flows, middle_m3, margin_m3, usable, *station.calendar.month(end_s), 0.0)
-    return demand._replace(cap_kw=cap, next_cap_kw=next_cap, review_utc_s=utc_s + _REVIEW_S)
+        next_cap = _best_cap(station, flows, middle_m3, margin_m3, modes, *station.calendar.month(end_s), 0.0)
+    return Caps(end_s, cap, next_cap, utc_s + _REVIEW_S, usable)
 
 
-def surcharge(station: Station, charge: DemandCharge, demand: Demand, edges: Floats) -> Floats:
+def surcharge(station: Station, charge: DemandCharge, caps: Caps, meter: Meter, edges: Floats) -> Floats:
     """[stage, mode] The price of passing the cap. It is finite: the reservoir still comes first."""
-    cap = np.where(edges[1:] <= demand.month_end_s, max(demand.cap_kw, demand.peak_kw), demand.next_cap_kw)
+    cap = np.where(edges[1:] <= caps.month_end_s, max(caps.cap_kw, meter.peak_at(edges[0])), caps.next_cap_kw)
     price = charge.price_per_kw * charge.charged.extreme(edges, np.maximum)
     return np.asarray(price[:, None] * np.maximum(station.pumps.peak_kw - cap[:, None] * (1 + 1e-6), 0.0))
 

@@ -22,7 +22,7 @@ def lock(pump: Pump, motor: Motor, commanding: bool, now_s: float) -> Lock:
         return Lock(False, math.inf)  # the plan must not count on a retry
     # A command on its way counts as obeyed this instant. On taking over, only what really runs counts.
     on = motor.wanted if commanding else motor.running
-    served_s = now_s - motor.changed_s if on == motor.running else 0.0
+    served_s = motor.served_s(now_s) if on == motor.running else 0.0
     if on:
         return Lock(True, pump.min_run_s - served_s)
     wait_s = pump.min_rest_s - served_s

@@ -9,8 +9,9 @@ import numpy as np
 from controller.control.learn import forecast
 from controller.control.learn.forecast import Flows
 from controller.control.learn.margin import Margin
+from controller.control.learn.meter import Meter
 from controller.control.plan import demand as demand_charge
-from controller.control.plan.demand import Demand
+from controller.control.plan.demand import Caps
 from controller.control.plan.locks import Lock, holds
 from controller.model.station import Station
 from controller.solver.paper import solve_as_published
@@ -63,7 +64,8 @@ class Situation:
     flows: Flows
     margin: Margin
     locks: list[Lock]
-    demand: Demand
+    caps: Caps
+    meter: Meter
 
 
 def make_plan(station: Station, now: Situation, as_published: bool = False) -> Plan:
@@ -168,7 +170,7 @@ def _allowed(station: Station, now: Situation, edges: Floats, may_cut: bool) -> 
         fixed = tuple(lock.on if s > stage else None for lock, s in zip(now.locks, frees_at, strict=True))
         surcharge[stage:, usable_modes(station, fixed, may_cut)] = 0.0
     if charge := station.tariff.demand:
-        surcharge += demand_charge.surcharge(station, charge, now.demand, edges)
+        surcharge += demand_charge.surcharge(station, charge, now.caps, now.meter, edges)
     return surcharge
 
 

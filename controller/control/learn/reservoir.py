@@ -1,0 +1,99 @@
+"""All that is known about the reservoir, as one value: the level's trust, the estimate, the forecast and its errors."""
+
+from typing import NamedTuple
+
+from controller.control import alarms
+from controller.control.alarms import Entry, Found
+from controller.control.learn import forecast
+from controller.control.learn.forecast import Flows
+from controller.control.learn.margin import Misses
+from controller.control.poll import Now, Readings
+from controller.control.watch import level
+from controller.control.watch.level import LevelWatch
+from controller.model.station import Station
+
+
+class Knowledge(NamedTuple):
+    flows: Flows
+    rating: tuple[float, ...]  # what `flows` and `misses` were learned against
+    pumped_m3: float = 0.0  # running total at rated flow, signed by its effect on the volume
+    level: LevelWatch = LevelWatch()
+    misses: Misses = Misses()
+
+    @property
+    def last_volume_m3(self) -> float:
+        return self.level.volume_m3 or 0.0
+
+
+class Pumping(NamedTuple):
+    """What the pumps did over the seconds since the last poll."""
+
+    running: tuple[bool, ...]
+    seconds: float
+    certain: bool  # or a running signal was bad, or only assumed from a command that the PLC may be ignoring
+
+
+def first_knowledge(station: Station, utc_s: float) -> Knowledge:
+    return Knowledge(forecast.first_flows(station, utc_s), _rating(station))
+
+
+def adapt(station: Station, known: Knowledge, utc_s: float) -> Knowledge:
+    """After a change to the station file. What was learned goes only if it no longer applies."""
+    return known if known.rating == _rating(station) else first_knowledge(station, utc_s)
+
+
+def interrupted(known: Knowledge) -> Knowledge:
+    """After a time from which nothing can be learned."""
+    return known._replace(flows=forecast.interrupted(known.flows), misses=known.misses._replace(at_s=None))
+
+
+def check_level(
+    station: Station, known: Knowledge, readings: Readings, pumping: Pumping, now: Now, found: Found
+) -> tuple[Knowledge, float | None]:
+    """Returns the volume too, unless this reading is in doubt."""
+    estimate = known.flows.estimate
+    pump_m3s = station.pump_sign * station.pumps.duty(pumping.running, known.last_volume_m3)[0]
+    net_m3s = estimate.inflow_m3s + estimate.pump_factor * pump_m3s if pumping.certain else 0.0
+    watch, volume_m3 = level.check(station, known.level, readings.level_m, now.steady_s, net_m3s, found)
+    return known._replace(level=watch, pumped_m3=known.pumped_m3 + pump_m3s * pumping.seconds), volume_m3
+
+
+def is_distrusted(entries: tuple[Entry, ...]) -> bool:
+    return alarms.any_raised(entries, level.LEVEL_ALARMS)
+
+
+def learn(
+    station: Station,
+    known: Knowledge,
+    volume_m3: float | None,
+    readings: Readings,
+    pumping: Pumping,
+    entries: tuple[Entry, ...],
+    now: Now,
+) -> Knowledge:
+    """`volume_m3` is None unless the level is trusted."""
+    # A level that stood still may only have been moving more slowly than was thought, which its next step will teach.
+    misled = alarms.any_raised(entries, level.LEVEL_ALARMS - {"level_frozen"})
+    if misled or not pumping.certain or pumping.seconds >= station.control.fallback_s:
+        return interrupted(known)
+    if volume_m3 is None:
+        return known
+    metered = _metered(station, readings, now)
+    flows = forecast.learn(station, known.flows, volume_m3, known.pumped_m3, metered, now.utc_s, now.steady_s)
+    return known._replace(flows=flows)
+
+
+def _rating(station: Station) -> tuple[float, ...]:
+    reservoir = station.reservoir
+    flows = station.pump_sign * station.pumps.capacity_m3s, float(reservoir.net_inflow.table.mean())
+    return *flows, *reservoir.shape.levels_m, *reservoir.shape.volumes_m3
+
+
+def _metered(station: Station, readings: Readings, now: Now) -> float | None:
+    """The net inflow by the meters. The station file stands in for the side that has none."""
+    if readings.inflow_m3s is None and readings.outflow_m3s is None:
+        return None
+    reservoir = station.reservoir
+    inflow = reservoir.inflow.at(now.utc_s) if readings.inflow_m3s is None else readings.inflow_m3s
+    outflow = reservoir.outflow.at(now.utc_s) if readings.outflow_m3s is None else readings.outflow_m3s
+    return inflow - outflow
