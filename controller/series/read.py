@@ -27,6 +27,8 @@ def read_series(path: Path, layout: Layout, key: str, zone: tzinfo, currency: st
     """
     grid = read_grid(path, layout.sheet, key)
     factor_of = (lambda text: price_factor(text, currency)) if currency else flow_factor
+    if key.endswith("site_load"):
+        factor_of = lambda text: flow_factor(text, "power")  # noqa: E731
     try:
         table = find_table(grid.rows)
         role = key.rpartition(".")[2]

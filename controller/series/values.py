@@ -26,11 +26,11 @@ def price_factor(text: str, currency: str) -> float | None:
     return (0.01 if money.lower() in _CENTS else 1.0) * (0.001 if found[2] in "mM" else 1.0)
 
 
-def flow_factor(text: str) -> float | None:
+def flow_factor(text: str, kind: str = "flow") -> float | None:
     """From a unit such as L/s, in brackets or as a word of the text, to m3/s."""
     words = re.split(r"[ _:,;\[\]()]+", text)
     candidates = [text, *re.findall(r"[\[(]([^\])]+)", text), *words[::-1], "/".join(words[-2:])]
-    return next((factor for unit in candidates if (factor := units.factor(unit, "flow"))), None)
+    return next((factor for unit in candidates if (factor := units.factor(unit, kind))), None)
 
 
 def read_numbers(table: Table, column: int, decimal: str | None, separator: str, is_flow: bool) -> list[float]:

@@ -33,6 +33,14 @@ def read_flow(
     return steps, notes
 
 
+def read_site_load(loaded: Loaded, path: Path | None, start_s: float, end_s: float) -> tuple[Steps | None, list[str]]:
+    """All else behind the meter, in kW, negative when it generates."""
+    if not path:
+        return None, []
+    steps, notes = read_series(path, loaded.keys.backtest.site_load, "backtest.site_load", loaded.station.calendar.zone)
+    return steps, notes + _cover(loaded, path, steps, start_s, end_s)
+
+
 def check_prices(loaded: Loaded, start_s: float, end_s: float) -> list[str]:
     spot, path = loaded.station.tariff.spot, loaded.files[1]
     return _cover(loaded, path, spot.known, start_s, end_s) if spot and path else []

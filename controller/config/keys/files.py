@@ -29,3 +29,4 @@ class SpotKeys(Layout):
 class BacktestKeys(Section):
     inflow: Layout = Field(default_factory=Layout)
     outflow: Layout = Field(default_factory=Layout)
+    site_load: Layout = Field(default_factory=Layout)
