@@ -63,6 +63,8 @@ class Loop:
             commands=tuple(Command(pump.name, drive.command) for pump, drive in pairs),
             following=program.following,
             sent=self.sent,
+            site_kw=plant.measure_site_kw(),
+            speeds=plant.speeds,
         )
 
     def write(self, decision: Decision) -> Sent:

@@ -25,6 +25,10 @@ class Truth:
     level_noise_m3: float = 0.0
     pump_scale: float = 1.0
     seed: int = 0
+    site_load: Steps | None = None  # all else behind the meter, in kW
+
+    def site_kw(self, station: Station, edges: np.ndarray) -> np.ndarray:
+        return self.site_load.mean(edges) if self.site_load else np.zeros(len(edges) - 1)
 
     def net_inflow(self, station: Station, edges: np.ndarray) -> np.ndarray:
         reservoir = station.reservoir
@@ -52,9 +56,11 @@ class Plant:
         self.water = _water(station, volume_m3, truth.pump_scale)
         self.program = _program(station, self.water, stagger_s)
         self.running = (False,) * len(station.pumps.each)
+        self.speeds: tuple[float, ...] = ()  # empty at a station with no drive
         self.trace: Trace | None = None
+        self._meter_kw: float | None = None
         self._noise = random.Random(truth.seed)
-        self._ahead: list[tuple[float, float, float]] = []
+        self._ahead: list[tuple[float, float, float, float]] = []
 
     @property
     def utc_s(self) -> float:
@@ -69,12 +75,18 @@ class Plant:
         level = self.water.level_m(self.water.volume_m3 + noise)
         return self.faults.level(level) if self.faults.level else level
 
+    def measure_site_kw(self) -> float | None:
+        """The whole meter over the last tick, pumps and all. A site with no other load has no meter to read."""
+        if not self.truth.site_load:
+            return None
+        return self._coming()[3] if self._meter_kw is None else self._meter_kw
+
     def net_inflow_m3s(self) -> float:
         return self._coming()[0] + self.faults.extra_inflow_m3s
 
     def tick(self) -> None:
         """One scan of the PLC, then the water moves."""
-        (inflow, low, high), faults, reservoir = self._coming(), self.faults, self.station.reservoir
+        (inflow, low, high, site_kw), faults, reservoir = self._coming(), self.faults, self.station.reservoir
         self._ahead.pop()
         volume, drives = self.water.volume_m3, self.program.drives
         for i, drive in enumerate(drives):
@@ -90,11 +102,12 @@ class Plant:
         self.running = tuple([faults.forced.get(i, drive.run) for i, drive in enumerate(drives)])
         power, inflow = self.water.advance(self.running, inflow + faults.extra_inflow_m3s, self.tick_s)
         self.ticks += 1
+        self._meter_kw = power + site_kw
         if self.trace:
-            self.trace.add(self.running, power, inflow, self.water.volume_m3)
+            self.trace.add(self.running, self.speeds, power, site_kw, inflow, self.water.volume_m3)
 
-    def _coming(self) -> tuple[float, float, float]:
-        """The net inflow of the next tick, and the band for level control. They are worked out in batches."""
+    def _coming(self) -> tuple[float, float, float, float]:
+        """The next tick's net inflow, band for level control and site load. They are worked out in batches."""
         if not self._ahead:
             edges, reservoir = self.utc_s + self.tick_s * np.arange(1441.0), self.station.reservoir
             ahead = np.add.outer(edges[:-1], [0, _LOOK_AHEAD_S])
@@ -106,7 +119,8 @@ class Plant:
             )
             high = np.maximum(high, low + 0.05 * reservoir.band_m3)
             inflow = self.truth.net_inflow(self.station, edges)
-            self._ahead = list(zip(inflow.tolist(), low.tolist(), high.tolist(), strict=True))[::-1]
+            site_kw = self.truth.site_kw(self.station, edges)
+            self._ahead = list(zip(inflow.tolist(), low.tolist(), high.tolist(), site_kw.tolist(), strict=True))[::-1]
         return self._ahead[-1]
 
 
