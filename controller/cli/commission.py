@@ -64,7 +64,7 @@ def cert(
 
     plc = _plc(station_file, settings)
     if pin:
-        from controller.plc.session import Session
+        from controller.plc.opcua.session import Session
 
         if not (presented := _ask_plc(Session(plc, identity.Identity(identity.DEFAULT_URI)).server_certificate())):
             raise FailedError(f"{plc.endpoint} presents no certificate. Enable a security policy on it.")

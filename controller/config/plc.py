@@ -31,6 +31,8 @@ def build_plc(keys: StationFile, reservoir: Reservoir, path: Path) -> Plc | None
         plc.flow_unit or tags.inflow or tags.outflow
     ):
         raise BadKeyError("plc.flow_unit", 'give the unit of the flow meter\'s tag, such as "m3/h"')
+    if (kw_per_unit := units.factor(plc.power_unit, "power")) is None:
+        raise BadKeyError("plc.power_unit", f'"{plc.power_unit}" is not a unit of power. Use W, kW or MW')
     secure = plc.security != "none"
     if plc.username and not secure and not plc.allow_clear_password:
         problem = "with no security the password may cross the network in clear. Choose a plc.security policy, or set"
@@ -58,6 +60,8 @@ def build_plc(keys: StationFile, reservoir: Reservoir, path: Path) -> Plc | None
         server_certificate=beside(plc.server_certificate, ".server.der"),
         username=plc.username,
         password_file=beside(plc.password_file, ".password"),
+        kw_per_unit=kw_per_unit,
+        poll_s=plc.poll.value,
     )
 
 

@@ -8,7 +8,7 @@ from controller.config.load import Loaded, load_without_prices
 from controller.errors import InputError
 from controller.plc.link import missing_tags
 from controller.plc.probe import Finding, check_tags
-from controller.plc.session import LinkError
+from controller.plc.transport import LinkError
 
 
 async def check_station(path: Path, settings: Sequence[str], shadow: bool, now_s: float) -> list[Finding]:

@@ -1,1 +1,1 @@
-"""The PLC, over OPC UA."""
+"""The PLC: one handshake, over a small transport for each protocol."""

@@ -1,24 +1,30 @@
-"""The daemon's side of the handshake: read the tags, write the commands, beat, and reconnect for ever."""
+"""The daemon's side of the handshake: read the tags, write the commands, beat, and reconnect for ever.
+
+It reports what it read and what it sent. What that means is for the step to judge.
+"""
 
 import contextlib
 import math
 import random
-from typing import Any
+from collections import deque
+from collections.abc import Hashable, Iterable, Sequence
 
 import structlog
-from asyncua import ua
 
-from controller.control.poll import Readings
+from controller.control.poll import Command, Readings, Sent
 from controller.errors import InputError
-from controller.model.plc import Tag
+from controller.model.plc import Plc, Tag
 from controller.model.station import Station
-from controller.plc.identity import load_identity
-from controller.plc.session import NAMESPACES, LinkError, Session, good, resolve
+from controller.plc.identity import Identity, load_identity
+from controller.plc.readings import interpret, standing_commands, tags_to_read
+from controller.plc.transport import LinkError, Transport, Value
 
 log = structlog.get_logger()
 
 _LONGEST_WAIT_S, _LONGEST_WAIT_POLLS = 30.0, 15
-_WRAP = {ua.VariantType.SByte: 128, ua.VariantType.Byte: 256}  # the rest wrap at 32768, which fits an Int16
+_LARGEST_BEAT = 32767  # it fits an Int16
+_RECENT_BEATS = 32  # twice as many as the step remembers, and few enough to leave room in a byte
+_SPEED_TOLERANCE = 0.011  # a set point may be held in whole percent
 
 
 def missing_tags(station: Station) -> list[str]:
@@ -31,173 +37,204 @@ def missing_tags(station: Station) -> list[str]:
     return [f"{t.key}: this is missing. `pump-mpc browse` lists the PLC's tags." for t in needed if t.key not in have]
 
 
-def number(value: Any) -> float | None:
-    return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else None
+def command_tags(station: Station) -> tuple[str, ...]:
+    """Spelt so that they mean the same whatever `plc.namespace` becomes."""
+    assert station.plc
+    return tuple(station.plc.in_full(tags.command) for tags in station.plc.tags.pumps if tags.command)
 
 
-def flag(value: Any) -> bool | None:
-    """Some PLCs keep their bits in integers."""
-    return bool(value) if isinstance(value, int | float) and value in (0, 1) else None
+def make_transport(plc: Plc, identity: Identity) -> Transport:
+    from controller.plc.opcua.transport import OpcUa
+
+    return OpcUa(plc, identity)
 
 
 class Link:
-    def __init__(self, station: Station) -> None:
+    """`retired` are the command tags of an earlier file. Any that this one lacks is cleared before the first beat."""
+
+    def __init__(self, station: Station, retired: Sequence[str] = ()) -> None:
         assert station.plc
         if missing := missing_tags(station):
             raise InputError(*missing)
-        self._station, self._plc = station, station.plc
-        self._session = Session(station.plc, load_identity(station.plc))
-        self._nodes: dict[tuple[str, int | None], ua.NodeId] = {}
-        self._types: dict[tuple[str, int | None], ua.VariantType] = {}
-        self._namespaces: list[str] = []
+        self._station, self._plc, self._tags = station, station.plc, tags_to_read(station)
+        self._identity = load_identity(station.plc)
+        self._transport = make_transport(station.plc, self._identity)
+        self._retired = list(retired)
         self._error, self._retry_s, self._wait_s = "", -math.inf, 0.0
         self._polls = 0
-        self._beat: float | None = None  # the heartbeat as last read or written
-        self._unsure_beat: int | None = None  # a write that timed out may still land
-        self._beat_last_poll = False
-        self._may_be_on: set[int] = set()  # the commands that this link may have left true
+        self._standing_beat: int | None = None
+        self._beats: deque[int] = deque(maxlen=_RECENT_BEATS)
+        self._beat_poll = -1  # the poll after which the last beat was sent
+
+    @property
+    def retired(self) -> tuple[str, ...]:
+        """Those that have yet to be cleared."""
+        return tuple(self._retired)
 
     def serves_as(self, other: "Link") -> bool:
         """Whether the other, which may be open already, would do just as well."""
 
         def settings(link: Link) -> object:
-            own = link._session.identity
-            names = [pump.name for pump in link._station.pumps.each]
-            return link._plc, own.password, own.certificate, own.server, names, link._station.control.poll_s
+            own, station = link._identity, link._station
+            pumps = [pump.name for pump in station.pumps.each], station.pumps.capacity_m3s
+            return link._plc, own.password, own.certificate, own.server, pumps, station.control.poll_s, link._tags
 
         return settings(self) == settings(other)
 
     async def read(self, now_s: float) -> Readings:
         """Never raises: a failure is the fault `link_down`. A link that has just dropped is reopened at once."""
-        for _ in range(2 if self._session.is_open else 1):
+        self._polls += 1
+        for _ in range(2 if self._transport.is_open else 1):
+            if not self._transport.is_open and now_s < self._retry_s:
+                break
             try:
-                if not self._session.is_open:
-                    if now_s < self._retry_s:
-                        break
-                    await self._session.open()
-                    await self._find_tags()
-                    log.info("connected", endpoint=self._plc.endpoint)
                 readings = await self._read()
+            except LinkError as error:
+                self._back_off(str(error), now_s)
+                await self._transport.close()
+            else:
                 self._error, self._wait_s = "", 0.0
                 return readings
-            except LinkError as error:
-                if str(error) != self._error:
-                    log.warning("link failed", reason=str(error))
-                poll_s, self._error = self._station.control.poll_s, str(error)
-                self._retry_s = now_s + self._wait_s
-                self._wait_s = min(max(2 * self._wait_s, poll_s), _LONGEST_WAIT_S, _LONGEST_WAIT_POLLS * poll_s)
-                await self._session.close()
-        self._beat_last_poll = False
         return Readings(faults=(("link_down", self._error),))
 
-    async def _find_tags(self) -> None:
-        shadow = self._station.control.shadow
-        self._namespaces = good((await self._session.read([NAMESPACES]))[0]) or []
-        tags = [
-            t
-            for t in self._plc.tags.every()
-            if not shadow or t.role in ("level", "running", "available", "inflow", "outflow")
-        ]
-        nodes = [resolve(tag.node, self._plc.namespace, self._namespaces) for tag in tags]
-        self._nodes = {}
-        for tag, node, kind in zip(tags, nodes, await self._session.read(nodes, ua.AttributeIds.DataType), strict=True):
-            if (data_type := good(kind)) is None:
-                log.warning("tag not found", key=tag.key, tag=tag.node, remedy="Run `pump-mpc check`.")
-                if shadow and tag.role == "available":
-                    continue
-            elif data_type.NamespaceIndex == 0 and data_type.Identifier in range(1, 12):  # Boolean to Double
-                self._types[tag.role, tag.pump] = ua.VariantType(data_type.Identifier)
-            self._nodes[tag.role, tag.pump] = node
+    def _back_off(self, error: str, now_s: float) -> None:
+        if error != self._error:
+            log.warning("link failed", reason=error)
+        poll_s, self._error = self._station.control.poll_s, error
+        self._retry_s = now_s + self._wait_s
+        self._wait_s = min(max(2 * self._wait_s, poll_s), _LONGEST_WAIT_S, _LONGEST_WAIT_POLLS * poll_s)
 
     async def _read(self) -> Readings:
-        namespaces, *results = await self._session.read([NAMESPACES, *self._nodes.values()])
-        if good(namespaces) not in (self._namespaces, None):
-            raise LinkError("the PLC's namespaces have moved")
-        values = {}
-        for key, result in zip(self._nodes, results, strict=True):
-            values[key] = good(result)
-            if values[key] is not None and result.Value:
-                self._types[key] = result.Value.VariantType
-        self._polls += 1
-        plc, pumps = self._plc, range(len(self._station.pumps.each))
-        level, counter = number(values["level", None]), number(values.get(("plc_heartbeat", None), self._polls))
-        beat = number(values.get(("heartbeat", None), 0))
-        foreign = beat is not None and self._beat is not None and beat not in (self._beat, self._unsure_beat)
-        self._beat = self._beat if beat is None else beat
-        meters = {role: self._flow(values[role, None]) for role in ("inflow", "outflow") if (role, None) in values}
-        meter_bad = None in meters.values()
-        return Readings(
-            level_m=None if level is None else plc.level_offset_m + level * plc.metres_per_unit,
-            running=tuple(flag(values.get(("running", i), values.get(("command", i)))) for i in pumps),
-            available=tuple(flag(values.get(("available", i), True)) for i in pumps),
-            remote=flag(values.get(("remote", None), True)),
-            plc_heartbeat=None if counter is None else hash(counter),
-            foreign_beat=hash(beat) if foreign else None,
-            heartbeat_readable=beat is not None,
-            inflow_m3s=None if meter_bad else meters.get("inflow"),
-            outflow_m3s=None if meter_bad else meters.get("outflow"),
-            running_assumed=any(
-                self._nodes.get(("running", i)) in (None, self._nodes.get(("command", i))) for i in pumps
-            ),
-            faults=(("meter_bad", ""),) * meter_bad,
-        )
+        connecting = not self._transport.is_open
+        if connecting:
+            await self._transport.open()
+        values = await self._values(self._tags)
+        if connecting:
+            log.info("connected", endpoint=self._plc.endpoint)
+            for tag in self._tags:
+                if not values[tag.role, tag.pump].exists:
+                    log.warning("tag not found", key=tag.key, tag=tag.node, remedy="Run `pump-mpc check`.")
+        readings = interpret(self._station, values, self._polls)
+        self._standing_beat = readings.heartbeat
+        return readings._replace(running_assumed=self._running_is_assumed())
 
-    def _flow(self, value: Any) -> float | None:
-        reading = number(value)
-        flow = math.nan if reading is None else reading * self._plc.m3s_per_unit
-        return flow if abs(flow) < 20 * self._station.pumps.capacity_m3s else None
+    async def _values(self, tags: Sequence[Tag]) -> dict[tuple[str, int | None], Value]:
+        values = await self._transport.read([tag.node for tag in tags])
+        return {(tag.role, tag.pump): value for tag, value in zip(tags, values, strict=True)}
 
-    async def command(self, pumps: tuple[bool, ...]) -> str:
-        """Write the commands, read them back, and only then beat. Returns what went wrong, or nothing."""
-        keys = [("command", i) for i in range(len(pumps))]
-        names, nodes = [pump.name for pump in self._station.pumps.each], [self._nodes[key] for key in keys]
-        beating, self._beat_last_poll = self._beat_last_poll, False
-        before, self._may_be_on = self._may_be_on, self._may_be_on | {i for i, on in enumerate(pumps) if on}
+    def _running_is_assumed(self) -> bool:
+        for tags in self._plc.tags.pumps:
+            if not tags.running:
+                return True
+            if tags.command and self._addresses([tags.running]) == self._addresses([tags.command]):
+                return True
+        return False
+
+    async def command(self, commands: tuple[Command, ...], beat: bool) -> Sent:
+        """Write the commands, read them back, and only then beat. Never raises."""
         try:
-            statuses = await self._session.write(
-                nodes, [self._variant(*pair) for pair in zip(keys, pumps, strict=True)]
-            )
-            self._may_be_on = {i for i, on in enumerate(pumps) if (on if statuses[i].is_good() else i in before)}
-            for name, status in zip(names, statuses, strict=True):
-                if not status.is_good():
-                    return f"{name}'s command was refused ({status.name})"
-            for name, wanted, value in zip(names, pumps, await self._session.read(nodes), strict=True):
-                if flag(good(value)) != wanted:
-                    return f"{name}'s command did not read back as written"
-            # A random first beat keeps two daemons that start together from writing the same values.
-            wrap = _WRAP.get(self._types.get(("heartbeat", None), ua.VariantType.Int16), 32768)
-            beat = self._unsure_beat = (hash(self._beat) + (1 if beating else random.randrange(1, wrap))) % wrap
-            (status,) = await self._session.write(
-                [self._nodes["heartbeat", None]], [self._variant(("heartbeat", None), beat)]
-            )
+            if problem := await self._clear_retired() or await self._write(commands):
+                return Sent(commands, problem=problem)
+            if not beat or not await self._read_back(commands):
+                return Sent(commands)
         except LinkError as error:
-            return str(error)
-        if not status.is_good():
-            return f"the heartbeat was refused ({status.name})"
-        # Keep the old value as the unsure one: a gateway may serve it from its cache for one more read.
-        self._beat, self._unsure_beat, self._beat_last_poll = beat, hash(self._beat), True
-        return ""
+            return Sent(commands, problem=str(error))
+        return await self._beat(commands)
+
+    async def _write(self, commands: tuple[Command, ...]) -> str:
+        """Speeds go first, so that no pump starts at an old one."""
+        by_name = {pump.name: tags for pump, tags in zip(self._station.pumps.each, self._plc.tags.pumps, strict=True)}
+        speeds: dict[str, float] = {}
+        states: dict[str, float] = {}
+        names = {}
+        for command in commands:
+            tags = by_name[command.pump]
+            assert tags.command
+            states[tags.command], names[tags.command] = command.on, f"{command.pump}'s command"
+            if tags.speed_command and (command.on or command.speed is not None):
+                speeds[tags.speed_command] = tags.full_speed * (1.0 if command.speed is None else command.speed)
+                names[tags.speed_command] = f"{command.pump}'s speed"
+        refused = await self._transport.write(speeds | states)
+        return next((f"{names[tag]} was refused ({reason})" for tag, reason in refused.items()), "")
+
+    async def _read_back(self, commands: tuple[Command, ...]) -> bool:
+        values = await self._values([tag for tag in self._tags if tag.role in ("command", "speed_command")])
+        standing = {command.pump: command for command in standing_commands(self._station, values) if command}
+        return all(command.pump in standing and _agree(command, standing[command.pump]) for command in commands)
+
+    async def _beat(self, commands: tuple[Command, ...]) -> Sent:
+        tag = self._plc.tags.heartbeat
+        assert tag
+        beat = self._next_beat(int(min(self._transport.largest(tag), _LARGEST_BEAT)) + 1)
+        try:
+            refused = await self._transport.write({tag: beat})
+        except LinkError as error:
+            return Sent(commands, beat, str(error))  # it may have landed, or may yet
+        if refused:
+            return Sent(commands, problem=f"the heartbeat was refused ({refused[tag]})")
+        return Sent(commands, beat)
+
+    def _next_beat(self, wrap: int) -> int:
+        """Each run of beats starts at random, which keeps two daemons from writing the same values."""
+        is_running = self._beats and self._beat_poll == self._polls - 1
+        beat = (self._beats[-1] + 1) % wrap if is_running else random.randrange(wrap)
+        while beat in self._beats or beat == self._standing_beat:
+            beat = (beat + 1) % wrap
+        self._beats.append(beat)
+        self._beat_poll = self._polls
+        return beat
 
     async def release(self, keeping: Station) -> str:
-        """Stop the pumps that this link has asked to run and the next will not command, since the next one's
-        heartbeat would keep them running. Returns what went wrong, or nothing."""
+        """Clear the commands that the next link will not write, since its heartbeat would vouch for them too.
+        Returns what went wrong, or nothing."""
         assert keeping.plc
-        kept = [tags.command for tags in keeping.plc.tags.pumps]
-        for i in sorted(self._may_be_on):
-            if self._plc.tags.pumps[i].command not in kept:
-                key, cleared = ("command", i), False
-                with contextlib.suppress(LinkError, KeyError):
-                    cleared = (await self._session.write([self._nodes[key]], [self._variant(key, False)]))[0].is_good()
-                if not cleared and keeping.plc.endpoint == self._plc.endpoint:  # a PLC that is left falls back
-                    name = self._station.pumps.each[i].name
-                    return f"{name} could not be stopped, and the new file would leave it on; reload when it can be"
+        if self._station.control.shadow:
+            return ""
+        kept, names = command_tags(keeping), [pump.name for pump in self._station.pumps.each]
+        owners = {tag: tag for tag in self._retired} | dict(zip(command_tags(self._station), names, strict=True))
+        leaving = [tag for tag in owners if tag not in kept]
+        if keeping.plc.protocol != self._plc.protocol:  # its addresses cannot be compared with these
+            leaving = [tag for tag in leaving if owners[tag] not in [pump.name for pump in keeping.pumps.each]]
+        with contextlib.suppress(LinkError):
+            if leaving and not self._transport.is_open:
+                await self._transport.open()
+            leaving = await self._clear(leaving, sparing=kept)
+        if leaving and keeping.plc.endpoint == self._plc.endpoint:  # a PLC that is left falls back
+            name = owners[leaving[0]]
+            return f"{name} could not be stopped, and the new file would leave it on; reload when it can be"
         return ""
 
-    def _variant(self, key: tuple[str, int | None], value: int) -> ua.Variant:
-        """In the node's own type. A bare int would go as Int64, and be refused."""
-        kind = self._types.get(key, ua.VariantType.Boolean)
-        cast = {ua.VariantType.Boolean: bool, ua.VariantType.Float: float, ua.VariantType.Double: float}.get(kind, int)
-        return ua.Variant(cast(value), kind)
+    async def _clear_retired(self) -> str:
+        self._retired = await self._clear(self._retired, sparing=[tag.node for tag in self._plc.tags.every()])
+        return f"{self._retired[0]}, the command of a pump that was removed, is not cleared" if self._retired else ""
+
+    async def _clear(self, tags: Sequence[str], sparing: Sequence[str]) -> list[str]:
+        """Returns those that may still stand. A tag that is gone from the PLC commands nothing."""
+        if not tags:
+            return []
+        spared = self._addresses(sparing)
+        tags = [tag for tag in tags if self._addresses([tag]) - spared]
+        tags = [tag for tag, value in zip(tags, await self._transport.read(tags), strict=True) if value.exists]
+        if not tags:
+            return []
+        # Even one that reads false, since a gateway's cache may lag.
+        await self._transport.write(dict.fromkeys(tags, False))
+        values = await self._transport.read(tags)
+        return [tag for tag, value in zip(tags, values, strict=True) if value.flag is not False]
+
+    def _addresses(self, tags: Iterable[str]) -> set[Hashable]:
+        """Of those that this PLC can have."""
+        addresses = set()
+        for tag in tags:
+            with contextlib.suppress(LinkError):
+                addresses.add(self._transport.address(tag))
+        return addresses
 
     async def close(self) -> None:
-        await self._session.close()
+        await self._transport.close()
+
+
+def _agree(asked: Command, standing: Command) -> bool:
+    if asked.speed is None or standing.speed is None:
+        return asked.on == standing.on
+    return asked.on == standing.on and abs(asked.speed - standing.speed) <= _SPEED_TOLERANCE

@@ -12,8 +12,8 @@ from asyncua import ua
 from controller.model.plc import Plc, Tag
 from controller.model.station import Station
 from controller.plc.identity import load_identity
-from controller.plc.link import flag, number
-from controller.plc.session import NAMESPACES, Session, good, resolve
+from controller.plc.opcua.session import NAMESPACES, Session, good, resolve
+from controller.plc.transport import Value
 
 MOST_NODES = 5_000
 _BATCH = 50  # small PLCs limit the nodes in a request
@@ -132,7 +132,7 @@ def _problems(station: Station, tag: Tag, was: Variable, now: Variable) -> list[
         problems.append("is not writable. Give this user write access to it in the PLC.")
     if now.value is None:
         return [*problems, f"is not readable ({now.status}). Check its input, and this user's access to it."]
-    value = number(now.value)
+    value = Value(now.value).number
     if tag.role in ("heartbeat", "plc_heartbeat"):
         if now.type not in _INTEGERS:
             problems.append(f"has the type {now.type}. Use an integer tag.")
@@ -141,7 +141,7 @@ def _problems(station: Station, tag: Tag, was: Variable, now: Variable) -> list[
                 f"did not change in {_WATCH_S:g} s. Put the PLC in run, and have it count at least each second."
             )
     elif tag.role not in ("level", "inflow", "outflow"):
-        if flag(now.value) is None or now.type not in {"Boolean", *_INTEGERS}:
+        if Value(now.value).flag is None or now.type not in {"Boolean", *_INTEGERS}:
             problems.append(f"has the type {now.type} and reads {now.value!r}. Use a Boolean tag.")
     elif value is None or not math.isfinite(value):
         problems.append(f"has the type {now.type} and reads {now.value!r}. Use a tag that holds a number.")

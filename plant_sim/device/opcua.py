@@ -18,7 +18,7 @@ from controller.errors import FailedError, InputError
 from controller.model.plc import Plc, PumpTags, Tags
 from controller.model.station import Station
 from controller.plc.identity import load_identity, make_certificate, read_certificate
-from controller.plc.session import resolve
+from controller.plc.opcua.session import resolve
 from plant_sim.device.habits import Device, DeviceServer, Point
 from plant_sim.plant.plant import Plant
 
@@ -161,6 +161,7 @@ class PlcServer:
                 "remote": (kinds.Boolean, lambda: program.remote, partial(setattr, program, "remote")),
                 "heartbeat": (kinds.Int16, lambda: program.heartbeat, partial(setattr, program, "heartbeat")),
                 "plc_heartbeat": (kinds.Int16, lambda: program.plc_heartbeat),
+                "following": (kinds.Boolean, lambda: program.following),
                 "command": (kinds.Boolean, lambda: drive.command, partial(setattr, drive, "command")),
                 "running": (kinds.Boolean, lambda: plant.running[i]),
                 "available": (kinds.Boolean, lambda: i not in plant.faults.out_of_auto, partial(set_auto, i)),
@@ -168,4 +169,5 @@ class PlcServer:
 
         for tag in plc.tags.every():
             yield Point(tag.node, *access(tag.role, tag.pump or 0))
-        yield Point(FOLLOWING, kinds.Boolean, lambda: program.following)
+        for tag in ("s=Station.Following", FOLLOWING):
+            yield Point(tag, kinds.Boolean, lambda: program.following)

@@ -1,6 +1,8 @@
 """The keys of `[plc]`, and each pump's tags."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from controller.config import fields as f
 from controller.config.keys.section import Section, default
@@ -10,6 +12,9 @@ class PumpTagKeys(Section):
     command: f.Text | None = None
     running: f.Text | None = None
     available: f.Text | None = None
+    speed_command: f.Text | None = None
+    speed: f.Text | None = None
+    full_speed: Annotated[float, Field(gt=0, le=1e9, strict=True)] = 100.0
 
 
 class TagKeys(Section):
@@ -17,6 +22,10 @@ class TagKeys(Section):
     remote: f.Text | None = None
     heartbeat: f.Text | None = None
     plc_heartbeat: f.Text | None = None
+    following: f.Text | None = None
+    level_ok: f.Text | None = None
+    site_power: f.Text | None = None
+    power_limit: f.Text | None = None
     inflow: f.Text | None = None
     outflow: f.Text | None = None
 
@@ -27,6 +36,7 @@ class PlcKeys(Section):
     namespace: f.Text | None = None
     level_unit: f.Text
     flow_unit: f.Text | None = None
+    power_unit: f.Text = "kW"
     poll: f.Period = default("2 s")
     timeout: f.Period = default("5 s")
     fallback_after: f.Period | None = None

@@ -8,7 +8,8 @@ import pytest
 from controller.config.load import REFERENCE
 from controller.errors import InputError
 from controller.plc.identity import load_identity, make_certificate
-from controller.plc.session import LinkError, Session
+from controller.plc.opcua.session import Session
+from controller.plc.transport import LinkError
 from tests.plants import station
 from tests.rig import rig
 

@@ -16,9 +16,9 @@ from asyncua.crypto import security_policies, uacrypto
 from asyncua.ua.uaerrors import UaStatusCodeError
 from cryptography import x509
 
-from controller.errors import FailedError
 from controller.model.plc import Plc
 from controller.plc.identity import Identity, fingerprint
+from controller.plc.transport import LinkError
 
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # every failure reaches us as an exception as well
 
@@ -37,10 +37,6 @@ _REMEDIES = {
     "BadCertificateTimeInvalid": "a certificate is not valid at this date; check the PLC's clock",
     "BadTooManySessions BadMaxConnectionsReached": "the PLC has no session free; close another client",
 }
-
-
-class LinkError(FailedError):
-    """In words for the operator."""
 
 
 class Session:
@@ -192,6 +188,8 @@ def good(value: ua.DataValue) -> Any:
 
 def resolve(tag: str, namespace: str | None, namespaces: list[str]) -> ua.NodeId:
     """asyncua does not resolve `nsu=`, and a namespace's index moves with every download to the PLC."""
+    if not tag.startswith(("ns=", "nsu=", "s=", "i=", "g=", "b=")):
+        raise LinkError(f"{tag} is not a NodeId")
     if tag.startswith("nsu="):
         namespace, _, tag = tag[4:].partition(";")
     if tag.startswith("ns="):
