@@ -45,6 +45,7 @@ class Quantity(NamedTuple):
     kind: str
     number: float
     text: str
+    unit: str  # as it was written
 
 
 @cache
@@ -102,7 +103,7 @@ def parse(text: object, *kinds: str) -> Quantity:
         if (scale := factor(unit, kind)) is not None:
             if abs(number * scale) > 1e12:
                 raise ValueError(f'"{text}" is absurdly large. Check the number and its unit')
-            return Quantity(float(f"{number * scale:.15g}"), kind, number, f"{digits} {unit}")
+            return Quantity(float(f"{number * scale:.15g}"), kind, number, f"{digits} {unit}", unit)
     raise ValueError(f'"{unit}" is not a unit of {" or ".join(kinds)}. Use one such as {units}')
 
 
