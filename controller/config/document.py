@@ -93,7 +93,8 @@ def _sections(annotation: object) -> Iterator[type[Section]]:
 
 def every_key(section: type[Section] = StationFile, prefix: str = "") -> Iterator[str]:
     """Dotted names, sections included."""
-    for name, field in section.model_fields.items():
+    for attribute, field in section.model_fields.items():
+        name = field.alias or attribute
         yield prefix + name
         for inner in _sections(field.annotation):
             yield from every_key(inner, f"{prefix}{name}.")

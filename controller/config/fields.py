@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from datetime import time, timedelta, timezone, tzinfo
+from datetime import datetime, time, timedelta, timezone, tzinfo
 from difflib import get_close_matches
 from functools import partial
 from typing import Annotated
@@ -106,6 +106,23 @@ def fixed_offset(text: str) -> timezone | None:
     return timezone(timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0)) * (-1 if found[1] == "-" else 1))
 
 
+def _moment(value: object) -> datetime:
+    """A date and a time of day, with or without an offset. A date alone would leave open whether that day counts."""
+    found = re.fullmatch(r"(\d{4})-(\d\d?)-(\d\d?)(?:T| +)(\d\d?):(\d\d)(?::(\d\d))? *(.*)", str(value).strip())
+    problem = f'"{value}" is not a date with a time of day. Write it like "2026-06-03 22:30"'
+    if not found or (found[7] and not fixed_offset(found[7])):
+        raise ValueError(problem)
+    year, month, day, hour, minute, second = (int(part or 0) for part in found.groups()[:6])
+    if not 1972 <= year <= 2200:
+        raise ValueError(f"the year {year} is out of range. Give one from 1972 to 2200")
+    ends_day = (hour, minute, second) == (24, 0, 0)
+    try:
+        moment = datetime(year, month, day, 0 if ends_day else hour, minute, second, tzinfo=fixed_offset(found[7]))
+    except ValueError:
+        raise ValueError(problem) from None
+    return moment + timedelta(days=ends_day)
+
+
 def _text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float) or not str(value).strip():
         raise ValueError("this must be some text, in quotes")
@@ -115,6 +132,7 @@ def _text(value: object) -> str:
 
 
 Text = Annotated[str, PlainValidator(_text)]
+Names = Annotated[list[Text], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 Volume = Annotated[Quantity, _measure("volume")]
 Level = Annotated[Quantity, _measure("length", sign="")]
 Head = Annotated[Quantity, _measure("length")]
@@ -123,11 +141,13 @@ Area = Annotated[Quantity, _measure("area", sign="+")]
 Flow = Annotated[Quantity, _measure("flow")]
 PumpFlow = Annotated[Quantity, _measure("flow", sign="+")]
 Power = Annotated[Quantity, _measure("power", sign="+")]
+PowerLimit = Annotated[Quantity, _measure("power")]
 Duration = Annotated[Quantity, _measure("duration")]
 Period = Annotated[Quantity, _measure("duration", sign="+")]
 Share = Annotated[Quantity, _measure("share", sign="+")]
 Price = Annotated[float, Field(allow_inf_nan=False, ge=-1e12, le=1e12), BeforeValidator(_money)]
 Cost = Annotated[Price, Field(ge=0)]
+Moment = Annotated[datetime, PlainValidator(_moment)]
 Minute = Annotated[int, PlainValidator(minute_of_day)]
 Hours = Annotated[list[int], _each(_hours)]  # minutes of the day
 Days = Annotated[list[int], _each(partial(_cycle, WEEKDAYS))]

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from controller.config.control import build_control, check_control
+from controller.config.display import build_units
 from controller.config.document import read_keys
+from controller.config.events import build_events, tighten
 from controller.config.keys.section import BadKeyError
 from controller.config.level_control import build_set_points
 from controller.config.plc import build_listen, build_plc
@@ -18,6 +20,7 @@ from controller.config.spot import read_spot, spot_path
 from controller.config.tariff import build_calendar, build_tariff
 from controller.errors import InputError
 from controller.model.calendar import Calendar
+from controller.model.events import NO_EVENTS
 from controller.model.station import Station
 from controller.text import units
 
@@ -66,13 +69,26 @@ def load_without_prices(path: Path, settings: Sequence[str] = ()) -> Loaded:
     tariff = attempt(lambda: build_tariff(keys.tariff, calendar))
     control, listen = attempt(lambda: build_control(keys)), attempt(lambda: build_listen(keys))
     if reservoir := attempt(lambda: build_reservoir(keys.reservoir, calendar)):
+        events = attempt(lambda: build_events(keys, calendar, reservoir)) or NO_EVENTS
         pumps = attempt(lambda: build_pumps(keys, reservoir))
         points = attempt(lambda: build_set_points(keys, reservoir))
         plc = attempt(lambda: build_plc(keys, reservoir, path))
         if tariff and control and listen and pumps and points:
-            fills, keep_s = keys.station.action == "fill", keys.history.keep.value
-            parts = reservoir, pumps, control, tariff, points, plc, listen, keep_s
-            station = Station(keys.station.name, calendar, fills, *parts)
+            station = Station(
+                name=keys.station.name,
+                calendar=calendar,
+                fills=keys.station.action == "fill",
+                reservoir=tighten(reservoir, events),
+                pumps=pumps,
+                control=control,
+                tariff=tariff,
+                set_points=points,
+                plc=plc,
+                listen=listen,
+                keep_history_s=keys.history.keep.value,
+                events=events,
+                units=build_units(keys, reservoir, pumps),
+            )
             attempt(lambda: check_control(station))
     if problems:
         raise InputError(*problems)

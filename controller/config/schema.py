@@ -6,6 +6,7 @@ from pydantic import Field
 
 from controller.config import fields as f
 from controller.config.keys.control import ControlKeys
+from controller.config.keys.events import EventKeys
 from controller.config.keys.files import BacktestKeys
 from controller.config.keys.level_control import LevelControlKeys
 from controller.config.keys.plc import PlcKeys
@@ -41,6 +42,7 @@ class StationFile(Section):
     control: ControlKeys = Field(default_factory=ControlKeys)
     level_control: LevelControlKeys | None = None
     tariff: TariffKeys
+    events: list[EventKeys] = Field([], max_length=2_000)
     plc: PlcKeys | None = None
     web: WebKeys = Field(default_factory=WebKeys)
     history: HistoryKeys = Field(default_factory=HistoryKeys)

@@ -7,6 +7,8 @@ import numpy as np
 
 from controller.model.calendar import Calendar, Timetable
 from controller.model.control import Control
+from controller.model.display import METRIC, Units
+from controller.model.events import NO_EVENTS, Events
 from controller.model.level_control import SetPoint
 from controller.model.plc import Plc
 from controller.model.pumps import PumpSet
@@ -27,6 +29,8 @@ class Station:
     plc: Plc | None
     listen: tuple[str, int]
     keep_history_s: float
+    events: Events = NO_EVENTS
+    units: Units = METRIC
 
     @cached_property
     def pump_sign(self) -> float:

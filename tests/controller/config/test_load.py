@@ -116,7 +116,8 @@ def test_the_reference_lists_every_key_and_no_other():
     pages = [page.read_text() for page in (ROOT / "docs").glob("*.md")]
     text = "".join(table for page in pages for table in re.findall(r"(?m)^\| Key \|.*\n(?:\|.*\n)+", page))
     documented = {key for cell in re.findall(r"(?m)^\| (`.*?) \|", text) for key in re.findall(r"`([^`]+)`", cell)}
-    keys = {re.sub(r"^(tariff\.spot|backtest\.\w+flow)\.(?!file|published_at)", "FILE.", key) for key in every_key()}
+    of_a_file = "sheet|column|unit|timezone|stamp|date_order|decimal|good_quality|where|time_column|encoding"
+    keys = {re.sub(rf"^(tariff\.spot|backtest\.\w+)\.(?=({of_a_file})$)", "FILE.", key) for key in every_key()}
     leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in every_key())}
     assert {key.replace("[]", "") for key in documented} == leaves
 
