@@ -1,51 +1,25 @@
 """The pumps, and the flow and power of each set of them that can run together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from controller.model.reservoir import Reservoir, along
+from controller.model.hydraulics import Curve, Main, Pump, SpeedRange, operating_points
+from controller.model.reservoir import Reservoir
+from controller.model.speeds import usable_speeds
 from controller.solver.problem import Floats, Ints
 
+__all__ = ["Curve", "Main", "Measured", "Pump", "PumpSet", "SpeedRange", "Speeds", "lower_hull"]
+
 _KNOTS = 17  # across the band; flow is nearly straight between them
+_SPEED_STEPS = 10  # for each combination of pumps; docs/speed.md compares them with 41
+_REMEMBERED = 2048  # tables for speeds as the drives report them, which may be any
 
-
-@dataclass(frozen=True)
-class Curve:
-    """Points from a datasheet, by rising flow and falling head."""
-
-    flow_m3s: tuple[float, ...]
-    head_m: tuple[float, ...]
-    power_kw: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Pump:
-    name: str
-    flow_m3s: float  # when it runs alone and has no curve
-    power_kw: float
-    curve: Curve | None
-    min_run_s: float
-    min_rest_s: float
-    max_starts_per_hour: int | None
-
-    def at_head(self, head_m: float) -> tuple[float, float]:
-        if not self.curve:
-            return self.flow_m3s, self.power_kw
-        flow = max(along(self.curve.head_m[::-1], self.curve.flow_m3s[::-1], head_m), 0.0)
-        return flow, float(np.interp(flow, self.curve.flow_m3s, self.curve.power_kw))
-
-
-@dataclass(frozen=True)
-class Main:
-    """The pipe that all the pumps share: head = static_lift_m + lift_per_level * level + resistance * flow ** 2."""
-
-    static_lift_m: float
-    lift_per_level: float
-    resistance: float
+Speeds = Sequence[float | None]  # for each pump, as shares of the rated speed; empty or None is the fallback speed
 
 
 @dataclass(frozen=True)
@@ -58,9 +32,23 @@ class Measured:
     power_kw: tuple[float, ...]
 
 
+class _Mode(NamedTuple):
+    counts: tuple[int, ...]  # [group]
+    speeds: tuple[float, ...]  # [group]
+    safe: bool = True  # or no speed keeps these pumps within their flows
+
+
+class _Duties(NamedTuple):
+    each: Floats  # [knot, flow or power, pump]
+    total: list[tuple[float, float]]  # [knot] as plain numbers, for `duty` is called at every poll
+
+
 @dataclass(frozen=True, eq=False)
 class PumpSet:
-    """Like pumps form a group, and a mode is how many of each group run. Mode 0 is none and the last is all."""
+    """Like pumps form a group. A mode is how many of each group run, and at what speed.
+
+    Mode 0 is none and the last is all. Modes that differ only in speed are neighbours, by rising flow.
+    """
 
     each: tuple[Pump, ...]
     reservoir: Reservoir
@@ -69,6 +57,15 @@ class PumpSet:
     min_running: int
     max_running: int
     max_power_kw: float
+    speed_steps: int = _SPEED_STEPS
+
+    @cached_property
+    def has_drives(self) -> bool:
+        return any(pump.speed for pump in self.each)
+
+    def without_drives(self) -> "PumpSet":
+        """The same pumps, started direct on line."""
+        return replace(self, each=tuple(replace(pump, speed=None) for pump in self.each))
 
     @cached_property
     def groups(self) -> tuple[tuple[int, ...], ...]:
@@ -83,14 +80,48 @@ class PumpSet:
 
     @cached_property
     def counts(self) -> Ints:
-        return np.array(list(product(*(range(len(group) + 1) for group in self.groups))), np.int64)
+        """[mode, group]"""
+        return np.array([mode.counts for mode in self._modes], np.int64)
+
+    @cached_property
+    def speeds(self) -> Floats:
+        """[mode, group] One for a group that has no drives, and zero for one that stands still."""
+        return np.array([mode.speeds for mode in self._modes])
 
     @cached_property
     def mode_of(self) -> dict[tuple[bool, ...], int]:
-        """From whether each pump runs."""
-        modes = {tuple(row): mode for mode, row in enumerate(self.counts.tolist())}
+        """From whether each pump runs, to the fastest such mode."""
+        modes = {mode.counts: number for number, mode in enumerate(self._modes)}
         every = product((False, True), repeat=len(self.each))
         return {on: modes[tuple(sum(on[i] for i in group) for group in self.groups)] for on in every}
+
+    @cached_property
+    def fastest(self) -> Ints:
+        """[mode] The fastest mode with the same pumps. Where it changes, a pump starts or stops."""
+        modes = {mode.counts: number for number, mode in enumerate(self._modes)}
+        return np.array([modes[mode.counts] for mode in self._modes], np.int64)
+
+    def mode_at(self, running: tuple[bool, ...], speeds: Speeds = ()) -> int:
+        """The mode with these pumps that is nearest to these speeds."""
+        fastest = self.mode_of[running]
+        if not self.has_drives:
+            return fastest
+        turning = self._turning(running, speeds)
+
+        def distance(mode: int) -> float:
+            pairs = zip(self.groups, self._modes[mode].speeds, strict=True)
+            return sum(abs(turning[i] - speed) for group, speed in pairs for i in group if running[i])
+
+        return int(min(np.flatnonzero(self.fastest == fastest).tolist(), key=distance))
+
+    def set_points(self, mode: int) -> tuple[float | None, ...]:
+        """Each pump's speed in this mode: None if it has no drive, and its fallback if its group stands still."""
+        planned = {i: speed for group, speed in zip(self.groups, self._modes[mode].speeds, strict=True) for i in group}
+        return tuple((planned[i] or pump.speed.fallback) if pump.speed else None for i, pump in enumerate(self.each))
+
+    def is_safe(self, mode: int) -> bool:
+        """Whether every pump on a drive stays between its least flow and its run-out flow."""
+        return self._modes[mode].safe
 
     def members(self, mode: int) -> list[int]:
         """One set of pumps that makes this mode."""
@@ -103,11 +134,6 @@ class PumpSet:
     @cached_property
     def knots_m3(self) -> Floats:
         return np.linspace(self.reservoir.min_m3, self.reservoir.max_m3, _KNOTS)
-
-    @cached_property
-    def _tables(self) -> list[list[tuple[float, float]]]:
-        levels = [self.reservoir.shape.level(volume) for volume in self.knots_m3.tolist()]
-        return [[self._operating_point(mode, level) for level in levels] for mode in range(len(self.counts))]
 
     @cached_property
     def vary_with_level(self) -> bool:
@@ -138,43 +164,99 @@ class PumpSet:
 
     @cached_property
     def too_many(self) -> Ints:
-        """[mode] Zero if it is within the site's limits on pumps and power, and otherwise more the more that run."""
-        running = self.counts.sum(axis=1)
-        return np.where((running > self.max_running) | (self.peak_kw > self.max_power_kw * (1 + 1e-9)), running, 0)
+        """[mode] Zero if it is within the limits on pumps, power and flow, and otherwise more the more that run.
 
-    def duty(self, running: tuple[bool, ...], volume_m3: float) -> tuple[float, float]:
+        Power is judged at the top speed, as the PLC judges it: a drive may fall back to that at any time.
+        """
+        running = self.counts.sum(axis=1)
+        too_strong = self.peak_kw[self.fastest] > self.max_power_kw * (1 + 1e-9)
+        unsafe = np.array([not mode.safe for mode in self._modes])
+        return np.where((running > self.max_running) | too_strong | unsafe, running, 0)
+
+    def duty(self, running: tuple[bool, ...], volume_m3: float, speeds: Speeds = ()) -> tuple[float, float]:
         """The flow and the power."""
-        row = self._tables[self.mode_of[running]]
+        row = self._duties(self._turning(running, speeds) if self.has_drives else running).total
         if not self.vary_with_level:
             return row[0]
+        k, beyond = self._knot(volume_m3)
+        (flow, power), (next_flow, next_power) = row[k], row[k + 1]
+        return flow + beyond * (next_flow - flow), power + beyond * (next_power - power)
+
+    def each_duty(self, running: tuple[bool, ...], volume_m3: float, speeds: Speeds = ()) -> Floats:
+        """[flow or power, pump] Each pump's part of `duty`."""
+        each = self._duties(self._turning(running, speeds) if self.has_drives else running).each
+        k, beyond = self._knot(volume_m3)
+        return np.asarray(each[k] + beyond * (each[k + 1] - each[k]))
+
+    def _knot(self, volume_m3: float) -> tuple[int, float]:
         knot = (volume_m3 - self.reservoir.min_m3) / self.reservoir.band_m3 * (_KNOTS - 1)
         knot = min(max(knot, 0.0), _KNOTS - 1.000000001)
-        k = int(knot)
-        (flow, power), (next_flow, next_power) = row[k], row[k + 1]
-        return flow + (knot - k) * (next_flow - flow), power + (knot - k) * (next_power - power)
+        return int(knot), knot % 1
 
-    def _operating_point(self, mode: int, level_m: float) -> tuple[float, float]:
-        if self.measured and (entry := self.measurement(mode)):
-            flow, power = (float(np.interp(level_m, entry.level_m, y)) for y in (entry.flow_m3s, entry.power_kw))
-            return flow, power
-        running = [self.each[i] for i in self.members(mode)]
-        head = _common_head(running, self.main, level_m) if self.main else 0.0
-        points = [pump.at_head(head) for pump in running]
-        return sum(flow for flow, _ in points), sum(power for _, power in points)
+    def _turning(self, running: tuple[bool, ...], speeds: Speeds) -> tuple[float, ...]:
+        """Each pump's speed, to a tenth of a percent, and zero if it stands still."""
+        turning = [float(on) for on in running]
+        for i, pump in enumerate(self.each):
+            if pump.speed and running[i]:
+                speed = speeds[i] if speeds else None
+                turning[i] = max(round(pump.speed.fallback if speed is None else speed, 3), 0.0)
+        return tuple(turning)
 
+    @cached_property
+    def _levels_m(self) -> Floats:
+        return np.array([self.reservoir.shape.level(volume) for volume in self.knots_m3.tolist()])
 
-def _common_head(running: Sequence[Pump], main: Main, level_m: float) -> float:
-    """Pumps in parallel share one head: the one at which the main carries what they deliver."""
-    low = main.static_lift_m + main.lift_per_level * level_m
-    high = low + main.resistance * sum(pump.at_head(low)[0] for pump in running) ** 2
-    lift = low
-    while high - low > 1e-4:
-        head = (low + high) / 2
-        if lift + main.resistance * sum(pump.at_head(head)[0] for pump in running) ** 2 > head:
-            low = head
-        else:
-            high = head
-    return (low + high) / 2
+    @cached_property
+    def _modes(self) -> list[_Mode]:
+        combinations = product(*(range(len(group) + 1) for group in self.groups))
+        return [mode for counts in combinations for mode in self._modes_with(counts)]
+
+    def _modes_with(self, counts: tuple[int, ...]) -> list[_Mode]:
+        kinds = [self.each[group[0]] for group in self.groups]
+        top = np.array([kind.speed.max if kind.speed else 1.0 for kind in kinds]) * np.sign(counts)
+        on = np.flatnonzero(counts).tolist()
+        if sum(counts) > self.max_running or not any(kinds[g].speed for g in on):
+            return [_Mode(counts, tuple(top.tolist()))]
+        ends_m = self._levels_m[[0, -1]]
+        usable = usable_speeds([kinds[g] for g in on], [counts[g] for g in on], self.main, ends_m, self.speed_steps)
+        speeds = np.zeros((len(usable), len(kinds)))
+        speeds[:, on] = usable
+        return [_Mode(counts, tuple(row)) for row in speeds.tolist()] or [_Mode(counts, tuple(top.tolist()), False)]
+
+    @cached_property
+    def _tables(self) -> list[list[tuple[float, float]]]:
+        """[mode][knot] The flow and the power."""
+        tables = []
+        for fastest in np.unique(self.fastest).tolist():
+            speeds = np.repeat(self.speeds[self.fastest == fastest], self.counts[fastest], axis=1)
+            flows, powers = (each.sum(axis=0).tolist() for each in self._work_out(self.members(fastest), speeds))
+            tables += [list(zip(flow, power, strict=True)) for flow, power in zip(flows, powers, strict=True)]
+        return tables
+
+    @cached_property
+    def _duties(self) -> Callable[[tuple[float, ...]], _Duties]:
+        @lru_cache(maxsize=_REMEMBERED)
+        def at_speeds(turning: tuple[float, ...]) -> _Duties:
+            on = np.flatnonzero(turning).tolist()
+            flow, power = self._work_out(on, np.array([turning], float)[:, on])
+            each = np.zeros((_KNOTS, 2, len(turning)))
+            each[:, 0, on], each[:, 1, on] = flow[:, 0].T, power[:, 0].T
+            return _Duties(each, [(flow_m3s, power_kw) for flow_m3s, power_kw in each.sum(axis=2).tolist()])
+
+        return at_speeds
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without the memo, which cannot be sent to another process."""
+        return {name: value for name, value in vars(self).items() if name != "_duties"}
+
+    def _work_out(self, on: list[int], speeds: Floats) -> tuple[Floats, Floats]:
+        """[pump, setting, knot] Flow and power. Measured totals are shared out in proportion to the datasheets."""
+        flow, power = operating_points([self.each[i] for i in on], speeds, self.main, self._levels_m)
+        if self.measured and (entry := self.measurement(self.mode_of[tuple(i in on for i in range(len(self.each)))])):
+            flow = np.maximum(flow, 1e-12)
+            flow *= np.interp(self._levels_m, entry.level_m, entry.flow_m3s) / flow.sum(axis=0)
+            power *= np.interp(self._levels_m, entry.level_m, entry.power_kw) / power.sum(axis=0)
+        return flow, power
 
 
 def lower_hull(flow: Floats, power: Floats) -> list[tuple[float, float]]:

@@ -14,11 +14,21 @@ class CurvePoint(Section):
     efficiency: f.Share | None = None
 
 
+class SpeedKeys(Section):
+    min: f.Share
+    max: f.Share = default("100%")
+    fallback: f.Share | None = None
+    min_flow: f.PumpFlow | None = None
+    max_flow: f.PumpFlow | None = None
+    drive_efficiency: f.Share = default("97%")
+
+
 class PumpKeys(Section):
     name: f.Text
     flow: f.PumpFlow | None = None
     power: f.Power | None = None
     curve: list[CurvePoint] = Field([], max_length=200)
+    speed: SpeedKeys | None = None
     min_run: f.Duration = default("0 s")
     min_rest: f.Duration = default("0 s")
     max_starts_per_hour: int | None = Field(None, ge=1, strict=True)
