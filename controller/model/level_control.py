@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from controller.model.calendar import Timetable
+
 
 @dataclass(frozen=True)
 class SetPoint:
@@ -9,3 +11,14 @@ class SetPoint:
 
     start: float
     stop: float
+
+
+@dataclass(frozen=True)
+class Timer:
+    """Sets of set points, and the clock that switches between them. In each set the lead pump's are first."""
+
+    sets: tuple[tuple[SetPoint, ...], ...]
+    in_force: Timetable  # an index into `sets`
+
+    def at(self, utc_s: float) -> tuple[SetPoint, ...]:
+        return self.sets[int(self.in_force.at(utc_s))]
