@@ -16,6 +16,8 @@ from controller.errors import InputError
 from controller.text.files import decode, read_bytes
 
 _LIMIT_MB = 1
+_PLAIN_SECTIONS = ("station", "reservoir", "main", "control", "tariff", "plc", "web", "history")  # each occurs once
+_OPPOSITES = (("min", "max"), ("inflow", "outflow"), ("import", "export"), ("start", "stop"))
 
 
 def read_keys(path: Path, settings: Sequence[str] = ()) -> StationFile:
@@ -100,24 +102,37 @@ def every_key(section: type[Section] = StationFile, prefix: str = "") -> Iterato
             yield from every_key(inner, f"{prefix}{name}.")
 
 
+def _unknown(place: tuple[int | str, ...]) -> str:
+    """What to do about an unknown key. Advice that would quietly change the file's meaning is worse than none."""
+    name, parent = str(place[-1]), ".".join(part for part in place[:-1] if isinstance(part, str))
+    known = [key.rpartition(".") for key in every_key()]
+    here = [key for section, _, key in known if section == parent]
+    if (parent, name) == ("plc", "password"):
+        return "a secret does not belong in this file. Put it in a file of its own, named by plc.password_file"
+    if near := get_close_matches(name.lower(), [key for key in here if not _opposed(name.lower(), key)], 1, 0.75):
+        return f"unknown key. Did you mean {near[0]}? If not, remove it"
+    # In an entry or an inner table, a key qualifies that one thing. Only a key under the wrong heading can be moved.
+    homes = [section for section, _, key in known if key == name]
+    if len(place) <= 2 and len(homes) == 1 and homes[0] in _PLAIN_SECTIONS:
+        return f"unknown key here. Move it to [{homes[0]}]"
+    if parent == "reservoir.limits" and name in ("date", "dates", "from", "until"):
+        return "a limit repeats by hours, days and months. For one on certain dates, write [[events]] with min or max"
+    return f"unknown key. Remove it, or use one of: {', '.join(here)}"
+
+
+def _opposed(one: str, other: str) -> bool:
+    if one.endswith(("kw", "kwh")) and other.endswith(("kw", "kwh")) and one[-1] != other[-1]:
+        return True  # a price of energy is no price of power
+    return any(a in one and b in other for pair in _OPPOSITES for a, b in (pair, pair[::-1]))
+
+
 def _explain(problem: ErrorDetails) -> str:
     place, kind = problem["loc"], problem["type"]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place if part != "*").lstrip(".")
     if kind == "missing":
         return f"{key}: this is missing. Add it; `pump-mpc init` writes an example"
     if kind == "extra_forbidden":
-        parent = ".".join(part for part in place[:-1] if isinstance(part, str))
-        known = [k.rpartition(".") for k in every_key()]
-        here = [name for section, _, name in known if section == parent]
-        if key == "plc.password":
-            return (
-                f"{key}: a secret does not belong in this file. Put it in a file of its own, named by plc.password_file"
-            )
-        if near := get_close_matches(str(place[-1]).lower(), here, 1, 0.75):
-            return f"{key}: unknown key. Did you mean {near[0]}? If not, remove it"
-        if elsewhere := [section for section, _, name in known if name == place[-1] and section]:
-            return f"{key}: unknown key here. Move it to [{elsewhere[0]}]"
-        return f"{key}: unknown key. Remove it, or use one of: {', '.join(here)}"
+        return f"{key}: {_unknown(place)}"
     if kind == "value_error":
         return f"{key}: {problem['msg'].removeprefix('Value error, ')}"
     if kind == "model_type":
