@@ -5,6 +5,7 @@ whole of every stage that it touches. Its limits on the level and its price reac
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,19 +44,29 @@ def lock_out(station: Station, locks: list[Lock], start_s: float) -> list[Lock]:
 
 def forbid(station: Station, surcharge: Floats, edges: Floats) -> Floats:
     """The surcharge [stage, mode], made infinite where an event forbids the mode. Every stage keeps a mode."""
-    events = [event for event in station.events.during(edges[0], edges[-1]) if event.limits_pumps]
-    if not events:
+    if not any(event.limits_pumps for event in station.events.during(edges[0], edges[-1])):
         return surcharge
-    touches = np.array([(e.from_s < edges[1:] - _HAIR_S) & (edges[:-1] + _HAIR_S < e.until_s) for e in events]).T
-    # A plan made between samples is replaced at the next one, and need not stop a pump before then.
-    touches[0] &= np.array([event.from_s < _next_sample_s(station, edges[0]) - _HAIR_S for event in events])
-    kinds, kind_of_stage = np.unique(touches, axis=0, return_inverse=True)
-    fitting = [fitting_modes(station, [event for event, on in zip(events, kind, strict=True) if on]) for kind in kinds]
-    fits = np.array(fitting)[kind_of_stage.ravel()]
+    fits = allowed_modes(station, edges)
     restricted = np.where(fits, surcharge, np.inf)
     for stage in np.flatnonzero(np.isinf(restricted).all(axis=1)):
         restricted[stage, _fewer(station, np.isfinite(surcharge[stage]), fits[stage])] = 0.0
     return restricted
+
+
+def allowed_modes(station: Station, edges: Floats) -> NDArray[np.bool_]:
+    """[stage, mode] Whether the events leave it free to run."""
+    starts_s, ends_s = edges[:-1], edges[1:].copy()
+    # A plan made between samples is replaced at the next one, and need not stop a pump before then.
+    ends_s[0] = min(ends_s[0], _next_sample_s(station, edges[0]))
+    events = [event for event in station.events.during(edges[0], edges[-1]) if event.limits_pumps]
+    # The events in force change only where one begins or ends, so each run of like stages is worked out once.
+    firsts = ends_s.searchsorted([event.from_s + _HAIR_S for event in events], "right")
+    lasts = starts_s.searchsorted([event.until_s - _HAIR_S for event in events], "left")
+    fits = np.ones((len(starts_s), len(station.pumps.counts)), bool)
+    for begin, end in pairwise(np.union1d(firsts, lasts).tolist()):
+        in_force = np.flatnonzero((firsts <= begin) & (begin < lasts))
+        fits[begin:end] = fitting_modes(station, [events[i] for i in in_force])
+    return fits
 
 
 def fitting_modes(station: Station, events: list[Event]) -> NDArray[np.bool_]:
