@@ -11,7 +11,7 @@ from controller.config.display import build_units
 from controller.config.document import read_keys
 from controller.config.events import build_events, tighten
 from controller.config.keys.section import BadKeyError
-from controller.config.level_control import build_set_points
+from controller.config.level_control import build_set_points, build_timer
 from controller.config.plc import build_listen, build_plc
 from controller.config.pumps import build_pumps
 from controller.config.reservoir import build_reservoir, to_volume
@@ -72,6 +72,7 @@ def load_without_prices(path: Path, settings: Sequence[str] = ()) -> Loaded:
         events = attempt(lambda: build_events(keys, calendar, reservoir)) or NO_EVENTS
         pumps = attempt(lambda: build_pumps(keys, reservoir))
         points = attempt(lambda: build_set_points(keys, reservoir))
+        timer = attempt(lambda: build_timer(keys, reservoir, calendar)) if points else None
         plc = attempt(lambda: build_plc(keys, reservoir, path))
         if tariff and control and listen and pumps and points:
             station = Station(
@@ -83,6 +84,7 @@ def load_without_prices(path: Path, settings: Sequence[str] = ()) -> Loaded:
                 control=control,
                 tariff=tariff,
                 set_points=points,
+                timer=timer,
                 plc=plc,
                 listen=listen,
                 keep_history_s=keys.history.keep.value,

@@ -9,7 +9,7 @@ from controller.model.calendar import Calendar, Timetable
 from controller.model.control import Control
 from controller.model.display import METRIC, Units
 from controller.model.events import NO_EVENTS, Events
-from controller.model.level_control import SetPoint
+from controller.model.level_control import SetPoint, Timer
 from controller.model.plc import Plc
 from controller.model.pumps import PumpSet
 from controller.model.reservoir import Reservoir
@@ -31,6 +31,7 @@ class Station:
     keep_history_s: float
     events: Events = NO_EVENTS
     units: Units = METRIC
+    timer: Timer | None = None  # set points that a clock puts in the place of `set_points`
 
     @cached_property
     def pump_sign(self) -> float:
