@@ -27,6 +27,12 @@ class Shape:
     def level(self, volume_m3: float) -> float:
         return along(self.volumes_m3, self.levels_m, volume_m3)
 
+    def levels(self, volumes_m3: Floats) -> Floats:
+        """`level`, for many at once."""
+        xs, ys = np.array(self.volumes_m3), np.array(self.levels_m)
+        i = np.clip(xs.searchsorted(volumes_m3, "right"), 1, len(xs) - 1)
+        return np.asarray(ys[i - 1] + (volumes_m3 - xs[i - 1]) * (ys[i] - ys[i - 1]) / (xs[i] - xs[i - 1]))
+
 
 @dataclass(frozen=True)
 class Reservoir:

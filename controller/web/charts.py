@@ -1,9 +1,10 @@
-"""One chart for the page, the plan and the report: the volume in its band, the pumps, and the price.
+"""One chart for the page, the plan and the report: the level in its band, the pumps, and the price.
 
 It is a plotly.js figure as plain values. Lines are grey, since colour is kept for the abnormal (ISA-101).
 """
 
 import html
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,7 +17,10 @@ from controller.solver.problem import Floats
 
 _MOST_POINTS = 20_000  # in a line; a year then still pans smoothly
 _MOST_SHADED_S = 35 * 86_400  # over longer spans the periods would be a blur
-INK, FAINT = "#24292f", "#9aa1a9"
+_LONGEST_LABEL = 30  # in letters; the page lists each event in full
+INK, FAINT, _GREY = "#24292f", "#9aa1a9", "#57606a"
+
+Plain = dict[str, Any]
 
 
 class Run(NamedTuple):
@@ -31,77 +35,69 @@ class Run(NamedTuple):
     dash: str = "solid"
 
 
-def planned(station: Station, plan: Plan, dash: str = "solid") -> Run:
+def planned(station: Station, plan: Plan, dash: str = "solid", name: str = "Planned") -> Run:
     counts = station.pumps.counts.sum(axis=1)[plan.modes].astype(float)
-    return Run("Planned", plan.edges_s, plan.volume_m3, counts, plan.price_per_kwh, dash=dash)
+    return Run(name, plan.edges_s, plan.volume_m3, counts, plan.price_per_kwh, dash=dash)
 
 
-def figure(station: Station, runs: Sequence[Run], now_s: float | None = None) -> dict[str, Any]:
-    start_s, end_s = min(run.edges_s[0] for run in runs), max(run.edges_s[-1] for run in runs)
-    grid = np.arange(start_s - start_s % 1800, end_s + 1800, 1800)
-    offsets = Steps(np.append(grid, np.inf), np.array([station.calendar.offset_s(t) for t in grid.tolist()], float))
+class _Canvas:
+    """The span of the chart, and what may be drawn on it."""
 
-    def wall(times: Floats) -> list[int]:
+    def __init__(self, station: Station, start_s: float, end_s: float) -> None:
+        self.station, self.start_s, self.end_s = station, start_s, end_s
+        grid = np.arange(start_s - start_s % 1800, end_s + 1800, 1800)
+        offsets = np.array([station.calendar.offset_s(time) for time in grid.tolist()], float)
+        self._offsets = Steps(np.append(grid, np.inf), offsets)
+
+    def wall(self, times: Floats) -> list[int]:
         """plotly has no time zones, so it is given the station's wall clock, in milliseconds."""
-        return list(map(int, (times + offsets.at(times)) * 1000))
+        return list(map(int, (times + self._offsets.at(times)) * 1000))
 
-    def line(name: str, axis: str, times: Floats, values: Floats, **style: Any) -> dict[str, Any]:
+    def levels(self, volumes_m3: Floats) -> Floats:
+        """In the station's unit."""
+        return self.station.reservoir.shape.levels(volumes_m3) / self.station.units.level.size
+
+    def line(self, name: str, axis: str, times: Floats, values: Floats, **style: Any) -> Plain:
         keep = _thin(values)
-        y = [None if value != value else float(f"{value:.5g}") for value in values[keep].tolist()]
-        return {"name": name, "legendgroup": name, "showlegend": axis == "y", "yaxis": axis, "mode": "lines"} | {
-            "x": wall(times[keep]),
-            "y": y,
+        return {
+            "name": name,
+            "legendgroup": name,
+            "showlegend": axis == "y",
+            "yaxis": axis,
+            "mode": "lines",
+            "x": self.wall(times[keep]),
+            "y": [None if math.isnan(value) else float(f"{value:.6g}") for value in values[keep].tolist()],
             "line": {"width": 1.5} | style,
         }
 
-    def steps(name: str, axis: str, source: Steps, **style: Any) -> dict[str, Any]:
-        joined = Steps.merged(source.edges, source.values)
-        return line(name, axis, joined.edges, np.append(joined.values, joined.values[-1]), shape="hv", **style)
+    def steps(self, name: str, axis: str, edges: Floats, values: Floats, **style: Any) -> Plain:
+        joined = Steps.merged(edges, values)
+        return self.line(name, axis, joined.edges, np.append(joined.values, joined.values[-1]), shape="hv", **style)
 
-    limits = [
-        table.between(start_s, end_s).within(start_s, end_s)
-        for table in (station.reservoir.low, station.reservoir.high)
-    ]
-    data = [steps("Limits", "y", limit, color="#57606a", dash="dash", width=1) for limit in limits]
-    data[1]["showlegend"] = False
-    for run in runs:
-        style = {"color": run.colour, "dash": run.dash}
-        data.append(line(run.name, "y", run.edges_s, run.volume_m3, **style))
-        data.append(steps(run.name, "y2", Steps(run.edges_s, run.pumps_on), **style))
-        if len(run.price_per_kwh):
-            data.append(steps(run.name, "y3", Steps(run.edges_s, run.price_per_kwh), **style))
-
-    def mark(kind: str, times: Floats, **style: Any) -> dict[str, Any]:
-        x0, x1 = wall(times)
+    def mark(self, kind: str, from_s: float, until_s: float, **style: Any) -> Plain:
+        x0, x1 = self.wall(np.clip([from_s, until_s], self.start_s, self.end_s))
         return {"type": kind, "x0": x0, "x1": x1, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"} | style
 
-    shapes = []
-    if len(station.tariff.periods) > 1 and end_s - start_s < _MOST_SHADED_S:
-        period = station.tariff.period.between(start_s, end_s).within(start_s, end_s)
-        prices = station.tariff.fixed.mean(period.edges)
-        order = sorted(set(period.values.tolist()), key=lambda value: prices[period.values == value].mean())
-        for rank, value in enumerate(order[1:], 1):
-            name = html.escape(station.tariff.periods[int(value)])  # plotly reads a little HTML in its labels
-            shade = {"fillcolor": f"rgba(87,96,106,{0.2 * (rank / (len(order) - 1)) ** 1.5:.2f})", "line": {"width": 0}}
-            for count, i in enumerate(np.flatnonzero(period.values == value)):
-                shapes.append(mark("rect", period.edges[i : i + 2], name=name, showlegend=not count, **shade))
-    spot = station.tariff.spot
-    moments = {"now": now_s, "forecast prices": spot and spot.known_until_s}
-    for name, moment in moments.items():
-        if moment and start_s < moment < end_s:
-            label = {"text": name, "textposition": "end", "xanchor": "left", "yanchor": "top", "textangle": 0}
-            shapes.append(mark("line", np.array([moment, moment]), line={"width": 1, "color": INK}, label=label))
 
-    def axis(title: str, bottom: float, top: float, **more: Any) -> dict[str, Any]:
-        look = {"gridcolor": "#e3e6e9", "zeroline": False, "fixedrange": True, "automargin": True}
-        return {"title": {"text": title}, "domain": [bottom, top]} | look | more
-
+def figure(station: Station, runs: Sequence[Run], now_s: float | None = None) -> Plain:
+    canvas = _Canvas(station, min(run.edges_s[0] for run in runs), max(run.edges_s[-1] for run in runs))
+    units, pumps = station.units, len(station.pumps.each)
+    data = _limits(canvas)
+    for run in runs:
+        style = {"color": run.colour, "dash": run.dash}
+        data.append(canvas.line(run.name, "y", run.edges_s, canvas.levels(run.volume_m3), **style))
+        data.append(canvas.steps(run.name, "y2", run.edges_s, run.pumps_on, **style))
+        if len(run.price_per_kwh):
+            data.append(canvas.steps(run.name, "y3", run.edges_s, run.price_per_kwh, **style))
+    data.append({"yaxis": "y4", "x": [], "y": [], "showlegend": False})  # an axis is drawn only if a line uses it
+    span = canvas.wall(np.array([canvas.start_s, canvas.end_s]))
     layout = {
-        "xaxis": {"type": "date", "anchor": "y3", "showgrid": False, "range": wall(np.array([start_s, end_s]))},
-        "yaxis": axis("Volume, m³", 0.46, 1),
-        "yaxis2": axis("Pumps", 0.23, 0.42, dtick=1, range=[-0.2, len(station.pumps.each) + 0.2]),
-        "yaxis3": axis(f"{html.escape(station.tariff.currency)}/kWh", 0, 0.19, rangemode="tozero"),
-        "shapes": shapes,
+        "xaxis": {"type": "date", "anchor": "y3", "showgrid": False, "range": span},
+        "yaxis": _axis(f"Level, {units.level.name}", domain=[0.46, 1]),
+        "yaxis2": _axis("Pumps", domain=[0.23, 0.42], dtick=1 + pumps // 5, range=[-0.2, pumps + 0.2]),
+        "yaxis3": _axis(f"{station.tariff.currency}/kWh", domain=[0, 0.19], rangemode="tozero"),
+        "yaxis4": _volume_axis(canvas),
+        "shapes": [*_periods(canvas), *_events(canvas), *_moments(canvas, now_s)],
         "legend": {"orientation": "h", "y": 1.01, "yanchor": "bottom"},
         "margin": {"l": 10, "r": 10, "t": 10, "b": 40},
         "paper_bgcolor": "rgba(0,0,0,0)",
@@ -110,6 +106,79 @@ def figure(station: Station, runs: Sequence[Run], now_s: float | None = None) ->
         "uirevision": "keep the zoom",
     }
     return {"data": data, "layout": layout, "config": {"responsive": True, "displayModeBar": False}}
+
+
+def _axis(title: str, **more: Any) -> Plain:
+    look = {"gridcolor": "#e3e6e9", "zeroline": False, "fixedrange": True, "automargin": True}
+    return {"title": {"text": html.escape(title)}} | look | more  # plotly reads a little HTML in its labels
+
+
+def _volume_axis(canvas: _Canvas) -> Plain:
+    """Round volumes, each beside the level that holds it, as sloped sides space them unevenly."""
+    reservoir, unit = canvas.station.reservoir, canvas.station.units.volume
+    rough = reservoir.band_m3 / unit.size / 6
+    decade = 10 ** math.floor(math.log10(rough))
+    step = next(decade * times for times in (1, 2, 5, 10) if decade * times >= rough)
+    first = math.floor(reservoir.min_m3 / unit.size / step)
+    volumes = step * np.arange(max(first - 6, 0), first + 16.0)
+    return _axis(
+        f"Volume, {unit.name}",
+        overlaying="y",
+        matches="y",
+        side="right",
+        showgrid=False,
+        tickmode="array",
+        tickvals=canvas.levels(volumes * unit.size).tolist(),
+        ticktext=[f"{volume:,.10g}" for volume in volumes.tolist()],
+    )
+
+
+def _limits(canvas: _Canvas) -> list[Plain]:
+    lines = []
+    for table in (canvas.station.reservoir.low, canvas.station.reservoir.high):
+        limit = table.between(canvas.start_s, canvas.end_s).within(canvas.start_s, canvas.end_s)
+        line = canvas.steps("Limits", "y", limit.edges, canvas.levels(limit.values), color=_GREY, dash="dash", width=1)
+        lines.append(line | {"showlegend": not lines})
+    return lines
+
+
+def _periods(canvas: _Canvas) -> list[Plain]:
+    """The dearer a period of the tariff, the darker its shade."""
+    tariff, shapes = canvas.station.tariff, []
+    if len(tariff.periods) < 2 or canvas.end_s - canvas.start_s >= _MOST_SHADED_S:
+        return []
+    period = tariff.period.between(canvas.start_s, canvas.end_s).within(canvas.start_s, canvas.end_s)
+    prices = tariff.fixed.mean(period.edges)
+    order = sorted(set(period.values.tolist()), key=lambda value: prices[period.values == value].mean())
+    for rank, value in enumerate(order[1:], 1):
+        name = html.escape(tariff.periods[int(value)])
+        shade = {"fillcolor": f"rgba(87,96,106,{0.2 * (rank / (len(order) - 1)) ** 1.5:.2f})", "line": {"width": 0}}
+        for count, i in enumerate(np.flatnonzero(period.values == value)):
+            shapes.append(canvas.mark("rect", *period.edges[i : i + 2], name=name, showlegend=not count, **shade))
+    return shapes
+
+
+def _events(canvas: _Canvas) -> list[Plain]:
+    shade = {"fillcolor": "rgba(9,105,218,0.12)", "line": {"width": 1, "color": "rgba(9,105,218,0.5)"}}
+    return [
+        canvas.mark("rect", event.from_s, event.until_s, label=_label(event.name, "top left"), **shade)
+        for event in canvas.station.events.during(canvas.start_s, canvas.end_s)
+    ]
+
+
+def _moments(canvas: _Canvas, now_s: float | None) -> list[Plain]:
+    spot = canvas.station.tariff.spot
+    return [
+        canvas.mark("line", moment, moment, line={"width": 1, "color": INK}, label=_label(name, "end"))
+        for name, moment in {"now": now_s, "forecast prices": spot and spot.known_until_s}.items()
+        if moment and canvas.start_s < moment < canvas.end_s
+    ]
+
+
+def _label(text: str, position: str) -> Plain:
+    shown = text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}\u2026"
+    place = {"textposition": position, "xanchor": "left", "yanchor": "top", "textangle": 0, "padding": 1}
+    return {"text": html.escape(shown, quote=False), "font": {"size": 11}} | place
 
 
 def _thin(values: Floats) -> Any:
