@@ -49,18 +49,29 @@ def _fetch(url: str) -> dict[str, Any]:
     return values
 
 
-def _show(s: dict[str, Any]) -> None:
-    print(f"{s['station']} at {s['time']}" + (f"  STALE by {s['age_s']:.0f} s" if s["stale"] else ""))
-    print(s["control"] + ("" if s["connected"] else "; there is no link to it"))
-    level = "not known" if s["level_m"] is None else f"{s['level_m']:.2f} m, {s['volume_m3']:,.0f} m3"
-    print(f"Level  {level} (band {s['min_level_m']:.2f} to {s['max_level_m']:.2f} m)")
-    print("Pumps  " + ", ".join(f"{pump['name']} {pump['state']}" for pump in s["pumps"]))
-    print(f"Last   {s['reason'] or '-'}\nNext   {s['next_change']['text'] if s['next_change'] else '-'}")
-    saving = "" if s["saving_month"] is None else f"; estimated saving {s['saving_month']:,.2f}"
-    print(f"Cost   {s['currency']} {s['cost_today']:,.2f} today, {s['cost_month']:,.2f} this month{saving}")
-    if s["prices_known_until"]:
-        print(f"Prices are a forecast after {s['prices_known_until']}")
-    for alarm in s["alarms"]:
+def _show(status: dict[str, Any]) -> None:
+    from controller.web.readout import readout
+
+    shown = readout(status)
+    print(f"{status['station']} at {status['time']}" + (f"  STALE by {status['age_s']:.0f} s" * status["stale"]))
+    print(status["control"] + ("" if status["connected"] else "; there is no link to it"))
+    for line in filter(None, [shown.why, *(f"{label}: {text}" for label, text in shown.plan)]):
+        print(f"  {line}.")
+    print()
+    for alarm in status["alarms"]:
         print(f"ALARM  {alarm['message']}\n       {alarm['remedy']}")
-    if not s["alarms"]:
+    if not status["alarms"]:
         print("No alarms")
+    for event in status.get("events", []):
+        print(f"{'NOW  ' if event['active'] else 'Event'}  {event['name']}: {event['text']}. {event['when']}")
+    print()
+    common.print_table(["Level", ", ".join(filter(None, (shown.level, shown.volume)))], shown.reservoir)
+    print()
+    common.print_table(*shown.pumps, right=range(2, len(shown.pumps.header)))
+    print()
+    common.print_table(["Cost", status["currency"]], shown.costs, right=[1])
+    if status["prices_known_until"]:
+        print(f"Prices are a forecast after {status['prices_known_until']}")
+    if shown.bill.rows:
+        print()
+        common.print_table(*shown.bill, right=[1, 2])

@@ -32,13 +32,20 @@ class Units:
     volume: Unit  # from m3
     flow: Unit  # from m3/s
 
+    @property
+    def bulk(self) -> Unit:
+        """The volume that energy and money are counted per. Single litres and gallons would give all zeros."""
+        volume = self.volume
+        return Unit(f"1,000 {volume.name}", 1000 * volume.size, 0) if volume.size < 0.1 else volume
+
+    def per_bulk(self, per_m3: float) -> str:
+        """For a table's cell: to three figures, or whole."""
+        value = per_m3 * self.bulk.size
+        return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+
     def per_volume(self, per_m3: float, what: str) -> str:
-        """Such as "1,240 kWh/MG". Single litres and gallons would give all zeros, so those go by the thousand."""
-        name, size = self.volume.name, self.volume.size
-        if size < 0.1:
-            name, size = f"1,000 {name}", 1000 * size
-        value = per_m3 * size
-        return f"{value:,.0f} {what}/{name}" if abs(value) >= 100 else f"{value:#.3g} {what}/{name}"
+        """Such as "1,240 kWh/MG"."""
+        return f"{self.per_bulk(per_m3)} {what}/{self.bulk.name}"
 
 
 METRIC = Units(level=Unit("m", 1.0, 2), volume=Unit("m3", 1.0, 0), flow=Unit("m3/h", 1 / 3600, 0))

@@ -14,6 +14,7 @@ from aiohttp import web
 from controller.web.charts import Run, figure, planned
 from controller.web.metrics import render_metrics
 from controller.web.pages import ASSETS, plotly_js, render
+from controller.web.readout import readout
 from controller.web.status import Snapshot, status
 
 logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # a client's malformed request is not the plant's news
@@ -112,7 +113,7 @@ class WebServer:
 
 
 def _page(snapshot: Snapshot, values: dict[str, Any]) -> web.Response:
-    return web.Response(text=render("page.html", s=values), content_type="text/html")
+    return web.Response(text=render("page.html", s=values, r=readout(values)), content_type="text/html")
 
 
 def _json(snapshot: Snapshot, values: dict[str, Any]) -> web.Response:
@@ -139,6 +140,9 @@ def _live(snapshot: Snapshot, values: dict[str, Any]) -> web.Response:
         times, volume, count, price = np.array(snapshot.past, float).T
         runs.append(Run("Past day", times, volume, count[1:], price[:-1]))
     if snapshot.plan:
-        runs.append(planned(station, snapshot.plan, "dot"))
+        name = "Planned" if values["plan_in_force"] else "What pump-mpc would do"
+        runs.append(planned(station, snapshot.plan, "dot", name))
     chart = figure(station, runs, snapshot.state.now.utc_s) if runs else None
-    return web.json_response({"html": render("live.html", s=values), "figure": chart, "stale": values["stale"]})
+    shown = readout(values)
+    above, below = (render(template, s=values, r=shown) for template in ("live.html", "below.html"))
+    return web.json_response({"html": above, "below": below, "figure": chart, "stale": values["stale"]})

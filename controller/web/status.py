@@ -1,23 +1,23 @@
 """What the daemon is doing, as plain values: the body of /api/status, and the source of the page and the metrics."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from controller.control import alarms
 from controller.control.alarms import ALARMS
 from controller.control.explain.ledger import Ledger
+from controller.control.explain.phrases import event_values
 from controller.control.explain.reasons import Change
-from controller.control.handover import Mode
+from controller.control.explain.who import STALLED, who
+from controller.control.handover import Mode, Phase
 from controller.control.plan.planner import Plan
 from controller.control.poll import Readings
 from controller.control.state import Decision, State
 from controller.model.station import Station
 
-_WHO = {
-    Mode.MPC: "pump-mpc is in control",
-    Mode.PLC: "The PLC is in control",
-    Mode.SHADOW: "The PLC is in control; pump-mpc is only watching",
-}
+_MOST_EVENTS = 5  # still to come; those under way are all shown
 
 
 class Point(NamedTuple):
@@ -47,74 +47,131 @@ class Snapshot(NamedTuple):
         return all(code != "link_down" for code, _ in self.readings.faults)
 
 
-def _pump_state(running: bool | None, available: bool | None, fault: str) -> str:
-    if running is None or fault:
-        return fault or "unknown"
-    return [["unavailable", "in hand"], ["stopped", "running"]][available is not False][running]
-
-
 def status(snapshot: Snapshot, age_s: float) -> dict[str, Any]:
-    station, state, readings, decision, plan, reason, change, ledger, _, stored, _ = snapshot
-    reservoir, tariff, iso, utc_s = station.reservoir, station.tariff, station.calendar.iso, state.now.utc_s
-    volume, low, high = decision.volume_m3, reservoir.low.at(utc_s), reservoir.high.at(utc_s)
+    station, utc_s = snapshot.station, snapshot.state.now.utc_s
     stale = age_s > station.control.fallback_s
-    mode = Mode.PLC if stale and decision.mode is Mode.MPC else decision.mode  # its heartbeat has run out by now
-    per_kw = tariff.demand.price_per_kw if tariff.demand else 0.0
-    demand_saving = per_kw * (ledger.meter.peak_kw - state.meter.peak_kw)
-    unknown = [None] * len(state.motors)
-    known = readings.running or unknown, readings.available or unknown
+    control = _control(snapshot, stale)
     return {
         "station": station.name,
-        "time": iso(utc_s),
+        "time": station.calendar.iso(utc_s),
         "age_s": round(age_s, 1),
         "stale": stale,
         "connected": snapshot.connected,
         "healthy": snapshot.connected and not stale,
-        "mode": mode.value,
-        "control": _WHO[mode],
-        "level_m": None if volume is None else reservoir.shape.level(volume),
-        "min_level_m": reservoir.shape.level(low),
-        "max_level_m": reservoir.shape.level(high),
-        "volume_m3": volume,
-        "min_volume_m3": low,
-        "max_volume_m3": high,
+        **control,
+        **_reservoir(snapshot),
+        "pumps": _pumps(snapshot),
+        **_plan(snapshot),
+        "plan_in_force": control["mode"] == Mode.MPC,
+        **_costs(snapshot),
+        "samples_stored": snapshot.samples_stored,
+        "alarms": _alarms(snapshot),
+        "events": _events(station, utc_s),
+        "units": asdict(station.units),  # for showing it to people; every field above is in the unit that it names
+    }
+
+
+def _control(snapshot: Snapshot, stale: bool) -> dict[str, Any]:
+    phase, mode = snapshot.decision.phase, snapshot.decision.mode
+    words = who(phase, snapshot.state.alarms)
+    if stale and mode is not Mode.SHADOW:
+        phase, mode, words = Phase.HANDED_BACK, Mode.PLC, STALLED
+    return {"mode": mode.value, "phase": phase.value, "control": words.headline, "control_reason": words.why}
+
+
+def _reservoir(snapshot: Snapshot) -> dict[str, Any]:
+    station, state, volume_m3 = snapshot.station, snapshot.state, snapshot.decision.volume_m3
+    reservoir, estimate = station.reservoir, state.reservoir.flows.estimate
+    low_m3, high_m3 = reservoir.low.at(state.now.utc_s), reservoir.high.at(state.now.utc_s)
+    return {
+        "action": "fill" if station.fills else "drain",
+        "level_m": None if volume_m3 is None else reservoir.shape.level(volume_m3),
+        "min_level_m": reservoir.shape.level(low_m3),
+        "max_level_m": reservoir.shape.level(high_m3),
+        "volume_m3": volume_m3,
+        "min_volume_m3": low_m3,
+        "max_volume_m3": high_m3,
         "margin_m3": sum(state.planning.margin),
-        "net_inflow_m3h": 3600 * state.reservoir.flows.estimate.inflow_m3s,
-        "pump_flow_factor": state.reservoir.flows.estimate.pump_factor,
-        "pumps": [
-            {
-                "name": motor.name,
-                "running": running,
-                "available": available,
-                "wanted": motor.wanted,
-                "state": _pump_state(running, available, motor.fault),
-                "hours": motor.hours(state.now.steady_s),
-            }
-            for motor, running, available in zip(state.motors, *known, strict=True)
-        ],
-        "reason": reason,
+        "net_inflow_m3h": 3600 * estimate.inflow_m3s,
+        "pumped_m3h": _pumped_m3h(snapshot),
+        "pump_flow_factor": estimate.pump_factor,
+    }
+
+
+def _pumped_m3h(snapshot: Snapshot) -> float | None:
+    known, readings = snapshot.state.reservoir, snapshot.readings
+    if not readings.running or None in readings.running:
+        return None
+    flow_m3s, _ = snapshot.station.pumps.duty(tuple(map(bool, readings.running)), known.last_volume_m3, readings.speeds)
+    return 3600 * flow_m3s * known.flows.estimate.pump_factor
+
+
+def _pumps(snapshot: Snapshot) -> list[dict[str, Any]]:
+    state, readings = snapshot.state, snapshot.readings
+    unknown = [None] * len(state.motors)
+    signals = readings.running or unknown, readings.available or unknown
+    return [
+        {
+            "name": motor.name,
+            "running": running,
+            "available": available,
+            "wanted": motor.wanted,
+            "state": _pump_state(running, available, motor.fault),
+            "hours": motor.hours(state.now.steady_s),
+        }
+        for motor, running, available in zip(state.motors, *signals, strict=True)
+    ]
+
+
+def _pump_state(running: bool | None, available: bool | None, fault: str) -> str:
+    if running is None or fault:
+        return fault or "unknown"
+    if available is False:
+        return "in hand" if running else "unavailable"
+    return "running" if running else "stopped"
+
+
+def _plan(snapshot: Snapshot) -> dict[str, Any]:
+    iso, change, plan = snapshot.station.calendar.iso, snapshot.next_change, snapshot.plan
+    return {
+        "reason": snapshot.reason,
         "next_change": change and {"time": iso(change.utc_s), "text": change.sentence},
         "plan_time": plan and iso(plan.edges_s[0]),
+    }
+
+
+def _costs(snapshot: Snapshot) -> dict[str, Any]:
+    station, state, ledger = snapshot.station, snapshot.state, snapshot.ledger
+    tariff, utc_s = station.tariff, state.now.utc_s
+    per_kw = tariff.demand.price_per_kw if tariff.demand else 0.0
+    demand_saving = per_kw * (ledger.meter.peak_kw - state.meter.peak_kw)
+    watching = snapshot.decision.mode is Mode.SHADOW
+    return {
         "currency": tariff.currency,
         "price_per_kwh": tariff.price_at(utc_s),
         "period": tariff.period_at(utc_s),
-        "prices_known_until": tariff.spot and iso(tariff.spot.known_until_s),
+        "prices_known_until": tariff.spot and station.calendar.iso(tariff.spot.known_until_s),
         "cost_today": ledger.today.energy,
         "cost_month": ledger.month.energy + per_kw * state.meter.peak_kw,
         "peak_kw": state.meter.peak_kw if tariff.demand else None,
-        "saving_month": None
-        if mode is Mode.SHADOW
-        else ledger.month.level_control - ledger.month.energy + demand_saving,
-        "samples_stored": stored,
-        "alarms": [
-            {
-                "alarm": entry.code,
-                "subject": entry.subject,
-                "since": iso(entry.raised_utc_s or 0.0),
-                "message": entry.message,
-                "remedy": ALARMS[entry.code].remedy,
-                "effect": ALARMS[entry.code].effect.value,
-            }
-            for entry in alarms.raised(state.alarms)
-        ],
+        "saving_month": None if watching else ledger.month.level_control - ledger.month.energy + demand_saving,
     }
+
+
+def _alarms(snapshot: Snapshot) -> list[dict[str, Any]]:
+    return [
+        {
+            "alarm": entry.code,
+            "subject": entry.subject,
+            "since": snapshot.station.calendar.iso(entry.raised_utc_s or 0.0),
+            "message": entry.message,
+            "remedy": ALARMS[entry.code].remedy,
+            "effect": ALARMS[entry.code].effect.value,
+        }
+        for entry in alarms.raised(snapshot.state.alarms)
+    ]
+
+
+def _events(station: Station, utc_s: float) -> list[dict[str, Any]]:
+    shown = station.events.during(utc_s, math.inf)[: len(station.events.at(utc_s)) + _MOST_EVENTS]
+    return [event_values(station, event, utc_s) for event in shown]

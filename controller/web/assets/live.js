@@ -13,6 +13,7 @@ async function refresh() {
     const response = await fetch("page/live", { signal: AbortSignal.timeout(5000) });
     const live = await response.json();
     document.getElementById("live").innerHTML = live.html; // escaped by the server
+    document.getElementById("below").innerHTML = live.below;
     if (!live.stale) freshAt = new Date();
     setStale(live.stale && "the control loop has stalled");
     if (live.figure && window.Plotly) Plotly.react("chart", live.figure);
