@@ -139,7 +139,8 @@ def _edge(problem: Problem, labels: _Labels, s: int, now: int, cell: int, was: i
         else:
             volume, power = volume + problem.inflow[k] - problem.removed[m, 0], problem.power[m, 0]
         total += problem.price[k] * power + problem.surcharge[k, m]
-        total += stray_cost(volume - problem.high[k] - slack, problem.low[k] - volume - slack, problem.penalty)
+        above, below = volume - problem.high[k] - slack, problem.low[k] - volume - slack
+        total += stray_cost(above, below, volume - problem.penalty.reserve_from, problem.penalty)
     if end == stages:
         total += terminal.slope * volume + terminal.curvature * (volume - terminal.centre) ** 2
     else:

@@ -35,6 +35,7 @@ class Lattice(NamedTuple):
 
     fewest: Floats
     most: Floats
+    reserved: Floats  # j below this uses the reserve
     cost: Floats  # [stage, count]
     running: int
     start_cost: float
@@ -115,10 +116,12 @@ def soft_window(lattice: Lattice) -> Window:
 
 
 @inlined
-def stray_cost(above: float, below: float, penalty: Penalty) -> float:
-    """The penalty for a volume this far above the upper limit and below the lower; negative is inside."""
-    inside = max(above + penalty.cushion, 0.0) + max(below + penalty.cushion, 0.0)
-    return penalty.above * max(above, 0.0) + penalty.below * max(below, 0.0) + penalty.in_cushion * inside
+def stray_cost(above: float, below: float, reserved: float, penalty: Penalty) -> float:
+    """The penalty for a volume this far above the upper limit, below the lower, and into the reserve."""
+    cushion = max(above + penalty.cushion, 0.0) + max(below + penalty.cushion, 0.0)
+    margin = max(above + penalty.margin, 0.0) + max(below + penalty.margin, 0.0)
+    inside = penalty.in_cushion * cushion + penalty.in_margin * margin + penalty.in_reserve * max(reserved, 0.0)
+    return penalty.above * max(above, 0.0) + penalty.below * max(below, 0.0) + inside
 
 
 class _Table(NamedTuple):
@@ -203,13 +206,14 @@ def _go_back(lattice: Lattice, table: _Table, last: int, first: int, soft: bool)
             _choose_and_hold(lattice, table, here, at[s + 1] + lo[s] - lo[s + 1], width, s)
         i = 0
         while soft and i < width:  # only the two ends of a row are penalised, so skip the middle
-            extra = stray_cost(lattice.fewest[s] - (lo[s] + i), (lo[s] + i) - lattice.most[s], penalty)
+            j = lo[s] + i
+            extra = stray_cost(lattice.fewest[s] - j, j - lattice.most[s], lattice.reserved[s] - j, penalty)
             if extra > 0.0:
                 for row in range(rows):
                     values[np.uint64(here + row * stride + i)] += extra
                 i += 1
             else:
-                i = max(i + 1, _whole(lattice.most[s] - penalty.cushion) + 1 - lo[s])
+                i = max(i + 1, _whole(lattice.most[s] - max(penalty.cushion, penalty.margin)) + 1 - lo[s])
         for row in range(rows):
             for i in range(0, pumps, LANES):
                 store(values, here + row * stride - LANES - i, nowhere)
@@ -276,23 +280,34 @@ def best_route(lattice: Lattice, window: Window, soft: bool, route: Ints) -> boo
 def in_pump_samples(problem: Problem) -> Lattice:
     stages, unit = len(problem.price), problem.removed[1, 0]
     fewest, most, cost = np.zeros(stages + 1), np.zeros(stages + 1), np.empty(problem.surcharge.shape)
-    drift = problem.volume / unit
+    reserved, drift = np.zeros(stages + 1), problem.volume / unit
     for s in range(stages):
         drift += problem.inflow[s] / unit
         fewest[s + 1] = drift - problem.high[s] / unit - tolerance(s, drift)
         most[s + 1] = drift - problem.low[s] / unit + tolerance(s, drift)
+        reserved[s + 1] = drift - problem.penalty.reserve_from / unit
         for n in range(len(problem.power)):
             cost[s, n] = problem.price[s] * problem.power[n, 0] + problem.surcharge[s, n]
     penalty, terminal = problem.penalty, problem.terminal
     return Lattice(
         fewest,
         most,
+        reserved,
         cost,
         problem.running,
         problem.start_cost,
         problem.run_hold[0],
         problem.rest_hold[0],
-        Penalty(penalty.above * unit, penalty.below * unit, penalty.cushion / unit, penalty.in_cushion * unit),
+        Penalty(
+            above=penalty.above * unit,
+            below=penalty.below * unit,
+            cushion=penalty.cushion / unit,
+            in_cushion=penalty.in_cushion * unit,
+            margin=penalty.margin / unit,
+            in_margin=penalty.in_margin * unit,
+            reserve_from=np.inf,  # it moves with the inflow, so `reserved` holds it
+            in_reserve=penalty.in_reserve * unit,
+        ),
         Terminal(-terminal.slope * unit, terminal.curvature * unit * unit, drift - terminal.centre / unit),
     )
 

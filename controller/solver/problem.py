@@ -26,6 +26,10 @@ class Penalty(NamedTuple):
     below: float
     cushion: float = 0.0  # a strip of this width inside each limit...
     in_cushion: float = 0.0  # ...costs this much, so that noise near a limit is no emergency
+    margin: float = 0.0  # a narrower strip, also measured from the limit...
+    in_margin: float = 0.0  # ...which costs this much more
+    reserve_from: float = np.inf  # any volume above this...
+    in_reserve: float = 0.0  # ...costs this much
 
 
 class Terminal(NamedTuple):
@@ -45,7 +49,7 @@ class Problem(NamedTuple):
     high: Floats
     price: Floats  # [stage] cost of one unit of power for the stage
     surcharge: Floats  # [stage, mode] further cost; infinite where the mode is forbidden
-    counts: Ints  # [mode, group], every combination, the last group counting fastest
+    counts: Ints  # [mode, group], every combination, the last group counting fastest; repeated for each speed
     knots: Floats  # [knot] evenly spaced volumes, two or more
     removed: Floats  # [mode, knot] volume pumped in a stage
     power: Floats  # [mode, knot]
@@ -55,6 +59,7 @@ class Problem(NamedTuple):
     rest_hold: Ints  # [group] the same after a stop
     penalty: Penalty
     terminal: Terminal
+    speed_change_cost: float = 0.0  # of changing between modes with the same counts
 
 
 def on_lattice(counts: Ints, removed: Floats, power: Floats) -> bool:

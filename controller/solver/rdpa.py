@@ -158,9 +158,10 @@ def _solve(
             cost[s, n] = n * pump_cost[s]
     # Steep enough that no saving on moving a pump-sample is worth straying by a ten-millionth of one.
     steep = 1e7 * (2 * dearest + 2 * start_cost + abs(terminal_cost) * unit) + 1 / _LARGEST
-    penalty, terminal = Penalty(steep, steep, 0.0, 0.0), Terminal(-terminal_cost * unit, 0.0, 0.0)
+    penalty = Penalty(steep, steep, 0.0, 0.0, 0.0, 0.0, np.inf, 0.0)
+    terminal = Terminal(-terminal_cost * unit, 0.0, 0.0)
     one = int(np.int64(1))  # a literal would compile the kernel a second time, for that constant
-    lattice = Lattice(fewest, most, cost, running, start_cost, one, one, penalty, terminal)
+    lattice = Lattice(fewest, most, fewest, cost, running, start_cost, one, one, penalty, terminal)  # no reserve
 
     window = band_window(lattice)
     held = window.widest > 0
