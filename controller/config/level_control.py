@@ -28,14 +28,14 @@ def build_timer(keys: StationFile, reservoir: Reservoir, calendar: Calendar) -> 
         return None
     sets = [build_set_points(keys, reservoir)]
     in_force = np.zeros(TABLE_SHAPE)
-    for number, timed in enumerate(keys.level_control.timed, 1):
+    for number, timed in enumerate(keys.level_control.timed):
         key = f"level_control.timed[{number}]"
         chosen = np.zeros(TABLE_SHAPE, bool)
         chosen[selection(timed)] = True
         if (clash := chosen & (in_force > 0)).any():
-            other = f"level_control.timed[{in_force[clash][0]:.0f}]"
+            other = f"level_control.timed[{in_force[clash][0] - 1:.0f}]"
             raise BadKeyError(key, f"it overlaps {other} {describe_clash(clash)}. Narrow the hours, days or months")
-        in_force[chosen] = number
+        in_force[chosen] = len(sets)
         sets.append(_given(keys, reservoir, key, timed))
     return Timer(tuple(sets), Timetable(calendar, in_force))
 

@@ -41,6 +41,7 @@ class Loop:
         self.station = on_virtual_time(station)
         # Starts a few seconds apart are simultaneous at this resolution.
         self.plant = Plant(self.station, volume_m3, start_s, self.station.control.poll_s, truth, stagger_s=0.0)
+        self.plant.program.hear_first_beat()
         listened = PlcWatch(listen_until_s=0.0, counter=-1)
         self.state = first_state(self.station, Now(start_s, 0.0))._replace(plc=listened)
         self.sent: Sent | None = None
@@ -51,16 +52,15 @@ class Loop:
 
     def read(self) -> Readings:
         plant, program = self.plant, self.plant.program
-        available = tuple([i not in plant.faults.out_of_auto for i in range(len(plant.running))])
         pairs = zip(self.station.pumps.each, program.drives, strict=True)
         return Readings(
             level_m=plant.measure_level_m(),
             running=plant.running,
-            available=available,
+            available=plant.available,
             remote=program.remote,
             plc_heartbeat=program.plc_heartbeat,
             heartbeat=program.heartbeat,
-            commands=tuple(Command(pump.name, drive.command) for pump, drive in pairs),
+            commands=tuple([Command(pump.name, drive.command, drive.speed_command) for pump, drive in pairs]),
             following=program.following,
             sent=self.sent,
             site_kw=plant.measure_site_kw(),
@@ -70,7 +70,7 @@ class Loop:
     def write(self, decision: Decision) -> Sent:
         program = self.plant.program
         for drive, command in zip(program.drives, decision.commands, strict=True):
-            drive.command = command.on
+            drive.command, drive.speed_command = command.on, command.speed
         if not decision.beat:
             return Sent(decision.commands)
         program.heartbeat += 1

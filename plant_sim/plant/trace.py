@@ -1,6 +1,7 @@
 """What the true plant did, tick by tick."""
 
 from array import array
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from controller.solver.problem import Floats
 class Trace:
     def __init__(self, start_s: float, tick_s: float, volume_m3: float) -> None:
         self.start_s, self.tick_s = start_s, tick_s
+        self.unserved_m3 = 0.0  # asked of an empty reservoir
+        self.excused: set[tuple[int, int]] = set()  # (tick, pump): a change then was not up to any controller
         self._running = bytearray()
         self._speeds = array("f")
         self._power = array("d")
@@ -40,10 +43,9 @@ class Trace:
         trace._volume = _doubles(volume_m3)
         return trace
 
-    def with_site_load(self, site_kw: Floats) -> "Trace":
-        return Trace.of(
-            self.start_s, self.tick_s, self.volume_m3, self.running, self.power_kw, self.net_inflow_m3s, site_kw
-        )
+    def excuse(self, pumps: Iterable[int]) -> None:
+        """In the tick about to be added, these pumps are at the mercy of a trip, an event or a hand switch."""
+        self.excused.update((len(self._power), pump) for pump in pumps)
 
     def add(
         self,
