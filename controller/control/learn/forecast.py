@@ -96,11 +96,17 @@ def _add_hour(pattern: Pattern, slot: int, offset_m3s: float) -> Pattern:
     return Pattern(tuple(offsets), tuple(seen), trend, pattern.error_m6s2 + 0.05 * (error**2 - pattern.error_m6s2))
 
 
+def usual_inflow(station: Station, flows: Flows, edges: Floats) -> Floats:
+    """The mean net inflow between each pair of edges on an ordinary day, in m3/s."""
+    middles = (edges[1:] + edges[:-1]) / 2
+    slots = station.hour_slots.between(edges[0], edges[-1]).at(middles).astype(np.intp)
+    return np.asarray(station.reservoir.net_inflow.mean(edges) + np.array(flows.pattern.offsets_m3s)[slots])
+
+
 def net_inflow(station: Station, flows: Flows, edges: Floats) -> Floats:
     """The mean net inflow expected between each pair of edges, which begin now, in m3/s."""
     pattern, middles = flows.pattern, (edges[1:] + edges[:-1]) / 2
-    slots = station.hour_slots.between(edges[0], edges[-1]).at(middles).astype(np.intp)
     surprise = flows.estimate.inflow_m3s - flows.filed_m3s - pattern.offsets_m3s[flows.slot] - pattern.trend_m3s
     ago = edges[0] - middles
     fading = surprise * np.exp(ago / _SURPRISE_FADES_S) + pattern.trend_m3s * np.exp(ago / _TREND_FADES_S)
-    return np.asarray(station.reservoir.net_inflow.mean(edges) + np.array(pattern.offsets_m3s)[slots] + fading)
+    return np.asarray(usual_inflow(station, flows, edges) + fading)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from controller.control import alarms
 from controller.control.alarms import Entry, Found
-from controller.control.learn import forecast
+from controller.control.learn import forecast, reserve
 from controller.control.learn.forecast import Flows
 from controller.control.learn.margin import Misses
+from controller.control.learn.reserve import Surges
 from controller.control.poll import Now, Readings
 from controller.control.watch import level
 from controller.control.watch.level import LevelWatch
@@ -19,6 +20,7 @@ class Knowledge(NamedTuple):
     pumped_m3: float = 0.0  # running total at rated flow, signed by its effect on the volume
     level: LevelWatch = LevelWatch()
     misses: Misses = Misses()
+    surges: Surges = Surges()
 
     @property
     def last_volume_m3(self) -> float:
@@ -80,7 +82,14 @@ def learn(
         return known
     metered = _metered(station, readings, now)
     flows = forecast.learn(station, known.flows, volume_m3, known.pumped_m3, metered, now.utc_s, now.steady_s)
-    return known._replace(flows=flows)
+    before, after = known.flows.estimate, flows.estimate
+    if after.updates == before.updates or after.at_s is None or before.at_s is None:
+        return known._replace(flows=flows)
+    return known._replace(flows=flows, surges=reserve.observe(station, known.surges, flows, after.at_s - before.at_s))
+
+
+def reserve_m3(station: Station, known: Knowledge, utc_s: float) -> float:
+    return reserve.size_m3(station, known.flows, known.surges, utc_s)
 
 
 def _rating(station: Station) -> tuple[float, ...]:

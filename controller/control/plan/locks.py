@@ -3,9 +3,14 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.control.watch.motors import Motor
 from controller.model.pumps import Pump
 from controller.model.station import Station
+from controller.solver.problem import Ints
+
+_RUN_SHARE = 0.8  # of the band: what is left for a run between the margins
 
 
 class Lock(NamedTuple):
@@ -32,18 +37,60 @@ def lock(pump: Pump, motor: Motor, commanding: bool, now_s: float) -> Lock:
 
 
 def holds(station: Station, pump: Pump) -> tuple[int, int]:
-    """The stages for which a plan must change nothing after starting, and after stopping, a pump like this."""
-    control = station.control
+    """The samples that this pump's own run and rest last."""
+    run_s, rest_s = _run_and_rest_s(pump, turns=1)
+    return _stages(station, run_s, station.control.sample_s), _stages(station, rest_s, station.control.sample_s)
+
+
+def group_holds(station: Station, locks: list[Lock], stage_s: float, load_m3s: float) -> tuple[Ints, Ints]:
+    """[group] The stages for which a plan changes nothing after a start, and after a stop.
+
+    Like pumps take turns, so one rests while another runs. `load_m3s` is the flow that the pumps must meet now.
+    """
+    pumps, run_holds, rest_holds = station.pumps, [], []
+    for group in pumps.groups:
+        pump = pumps.each[group[0]]
+        alone = pumps.mode_of[tuple(i == group[0] for i in range(len(locks)))]
+        flow_m3s = max(float(pumps.flow_m3s[alone].max()), 1e-9)
+        steady = int(max(load_m3s, 0.0) / flow_m3s)  # these run all the time, and so take no turn
+        turns = max(sum(locks[i].for_s < math.inf for i in group) - max(steady, pumps.min_running), 1)
+        run_s, rest_s = _run_and_rest_s(pump, turns)
+
+        # A stop now is followed by a start no sooner than the motors' own timers allow.
+        if any(locks[i].on for i in group):
+            idle_s = [locks[i].for_s for i in group if not locks[i].on]
+            rest_s = max(rest_s, min(pump.min_rest_s, *idle_s, math.inf))
+        # A run that the band cannot hold will be cut short. To plan it whole would only put off its start.
+        drawn_m3s = (steady + 1) * flow_m3s - load_m3s
+        fits = max(int(_RUN_SHARE * station.reservoir.band_m3 / drawn_m3s / stage_s), 1)
+        run_holds.append(min(_stages(station, run_s, stage_s), fits))
+        rest_holds.append(_stages(station, rest_s, stage_s))
+    return np.array(run_holds, np.int64), np.array(rest_holds, np.int64)
+
+
+def _run_and_rest_s(pump: Pump, turns: int) -> tuple[float, float]:
+    """The shortest run and pause that this many pumps, taking turns, can keep up."""
+    own_cycle_s = max(pump.min_run_s + pump.min_rest_s, 3600 / (pump.max_starts_per_hour or math.inf))
+    spare_s = max(own_cycle_s / turns - pump.min_run_s, 0.0)
+    rest_s = min(pump.min_rest_s, spare_s)
+    return pump.min_run_s + (spare_s - rest_s) / 2, rest_s + (spare_s - rest_s) / 2
+
+
+def _stages(station: Station, limit_s: float, stage_s: float) -> int:
     # Timers count from when the change is seen, which is after the PLC's stagger and the next poll.
-    late_s = min(control.poll_s + 30, control.sample_s)
-    spare_s = (
-        max(3600 / pump.max_starts_per_hour - pump.min_run_s - pump.min_rest_s, 0) if pump.max_starts_per_hour else 0
+    late_s = min(station.control.poll_s + 30, stage_s)
+    return math.ceil((limit_s + late_s) / stage_s) if limit_s > 0 else 1
+
+
+def assign(
+    station: Station, motors: tuple[Motor, ...], locks: list[Lock], mode: int, now_s: float
+) -> tuple[Motor, ...]:
+    """The motors, wanted as this mode needs them. One that runs regardless is counted, but never commanded."""
+    chosen = choose(station, motors, locks, mode, now_s)
+    return tuple(
+        motor._replace(wanted=on and held.for_s < math.inf)
+        for motor, on, held in zip(motors, chosen, locks, strict=True)
     )
-    run, rest = (
-        math.ceil((limit_s + late_s) / control.sample_s) if limit_s else 1
-        for limit_s in (pump.min_run_s + spare_s / 2, pump.min_rest_s + spare_s / 2)
-    )
-    return run, rest
 
 
 def choose(station: Station, motors: tuple[Motor, ...], locks: list[Lock], mode: int, now_s: float) -> tuple[bool, ...]:

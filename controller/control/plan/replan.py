@@ -1,23 +1,27 @@
 """When to plan, and planning from what is known now."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from controller.control.alarms import Found
 from controller.control.learn import margin
 from controller.control.learn.margin import Margin
 from controller.control.learn.meter import Meter
-from controller.control.learn.reservoir import Knowledge, first_knowledge
-from controller.control.plan import demand
+from controller.control.learn.reservoir import Knowledge, first_knowledge, reserve_m3
+from controller.control.plan import demand, span
 from controller.control.plan.demand import Caps
-from controller.control.plan.locks import Lock, choose, lock
-from controller.control.plan.planner import STRAY_M3, Plan, Situation, make_plan, usable_modes
-from controller.control.plan.rescue import safest_plan
+from controller.control.plan.locks import Lock, assign, lock
+from controller.control.plan.planner import STRAY_M3, Plan, make_plan
+from controller.control.plan.rules import usable_modes
+from controller.control.plan.situation import Situation
+from controller.control.plan.span import sample_number as sample_number
 from controller.control.poll import LONG_AGO_S, Now
 from controller.control.watch.motors import Motor
 from controller.model.station import Station
 
 _SOONEST_S = 59.0  # between plans that the level or a failure asks for; the filter has no news before then
+_RAN_AWAY_SHARE = 0.02  # of the band: more than noise
 
 
 class Planning(NamedTuple):
@@ -28,7 +32,11 @@ class Planning(NamedTuple):
     overdue: str = ""  # a reason to plan that has had to wait for a trusted level
     period_end_utc_s: float = 0.0  # of the shrinking horizon
     margin: Margin = Margin(0.0, 0.0)
+    reserve_m3: float = 0.0
     caps: Caps = Caps()
+    change_utc_s: float | None = None  # when the last plan next changes the pumps, if that is between samples
+    power_limit_kw: float | None = None  # SCADA's, as the last plan knew it...
+    passes_power_limit: bool = False  # ...and whether the reservoir needed more than that, or than an event's
     leaves_band_utc_s: float | None = None
     failure: str = ""
 
@@ -58,10 +66,6 @@ class Outcome(NamedTuple):
     trigger: str = ""
 
 
-def sample_number(station: Station, utc_s: float) -> int:
-    return int((utc_s + 1e-3) // station.control.sample_s)  # a timer may fire a hair early
-
-
 def plan_if_due(station: Station, planning: Planning, facts: Facts, found: Found) -> Outcome:
     outcome = Outcome(planning, facts.motors, facts.reservoir)
     if facts.volume_m3 is not None and (why := _trigger(station, planning, facts, facts.volume_m3)):
@@ -72,12 +76,22 @@ def plan_if_due(station: Station, planning: Planning, facts: Facts, found: Found
 
 def plan_from_rest(station: Station, volume_m3: float, start_s: float, as_published: bool = False) -> Plan:
     """A plan with no pump running and nothing learned. No forecast error has been seen, so "auto" keeps no margin."""
-    flows = first_knowledge(station, start_s).flows
+    known = first_knowledge(station, start_s)
     kept = Margin(station.control.margin_m3 or 0.0, 0.0)
-    locks = [Lock(False, 0.0)] * len(station.pumps.each)
-    caps = demand.review(station, Caps(), Meter(), flows, volume_m3, sum(kept), _usable(station, locks), start_s)
-    end_s = start_s + station.control.horizon_s
-    return make_plan(station, Situation(start_s, end_s, volume_m3, flows, kept, locks, caps, Meter()), as_published)
+    reserve = 0.0 if as_published else reserve_m3(station, known, start_s)
+    now = Situation(
+        start_s=start_s,
+        end_s=start_s + station.control.horizon_s,
+        stage_s=station.control.sample_s if as_published else span.stage_s(station, kept, reserve, steps=1),
+        volume_m3=volume_m3,
+        flows=known.flows,
+        margin=kept,
+        reserve_m3=reserve,
+        locks=[Lock(on=False, for_s=0.0)] * len(station.pumps.each),
+        caps=Caps(),
+        meter=Meter(),
+    )
+    return make_plan(station, _with_caps_reviewed(station, now), as_published)
 
 
 def _trigger(station: Station, planning: Planning, facts: Facts, volume_m3: float) -> str:
@@ -90,72 +104,105 @@ def _trigger(station: Station, planning: Planning, facts: Facts, volume_m3: floa
     waited = facts.now.steady_s - planning.planned_s >= _SOONEST_S
     if planning.failure:
         return "retry" if waited else ""
+    if facts.power_limit_kw != planning.power_limit_kw and (waited or _passes_power_limit(station, facts, volume_m3)):
+        return "power limit changed"
+    if planning.change_utc_s is not None and facts.now.utc_s + 1e-3 >= planning.change_utc_s:
+        return "planned change"
+    if not _nears_a_limit(station, planning, facts, volume_m3):
+        return ""
+    # Sooner still if the level has run away from the last plan, rather than that plan being the best there was.
+    ran_away = abs(volume_m3 - facts.reservoir.misses.volume_m3) > _RAN_AWAY_SHARE * station.reservoir.band_m3
+    return "level near a limit" if waited or ran_away else ""
+
+
+def _passes_power_limit(station: Station, facts: Facts, volume_m3: float) -> bool:
+    """Whether the pumps now wanted draw more than SCADA allows."""
+    _, power_kw = station.pumps.duty(tuple(motor.wanted for motor in facts.motors), volume_m3)
+    return facts.power_limit_kw is not None and power_kw > facts.power_limit_kw
+
+
+def _nears_a_limit(station: Station, planning: Planning, facts: Facts, volume_m3: float) -> bool:
+    """Whether the level would be half way through the margin before the next plan is due."""
     estimate, reservoir = facts.reservoir.flows.estimate, station.reservoir
-    next_s = (sample + 1) * station.control.sample_s
+    next_s = planning.change_utc_s or (sample_number(station, facts.now.utc_s) + 1) * station.control.sample_s
     flow_m3s, _ = station.pumps.duty(tuple(motor.wanted for motor in facts.motors), volume_m3)
     net_m3s = estimate.inflow_m3s + station.pump_sign * estimate.pump_factor * flow_m3s
     then_m3 = volume_m3 + net_m3s * (next_s - facts.now.utc_s)
     keep_m3 = planning.margin.firm_m3 / 2 - STRAY_M3
-    if reservoir.low.at(next_s) + keep_m3 <= then_m3 <= reservoir.high.at(next_s) - keep_m3:
-        return ""
-    # Sooner still if the level has run away from the last plan, rather than that plan being the best there was.
-    ran_away = abs(volume_m3 - facts.reservoir.misses.volume_m3) > 0.02 * reservoir.band_m3
-    return "level near a limit" if waited or ran_away else ""
+    return not reservoir.low.at(next_s) + keep_m3 <= then_m3 <= reservoir.high.at(next_s) - keep_m3
 
 
 def _replan(station: Station, planning: Planning, facts: Facts, volume_m3: float, found: Found) -> Outcome:
     """Solve from the measured volume, and want the first decision."""
-    now, known = facts.now, facts.reservoir
-    start_s, end_s = _span(station, planning, now.utc_s)
-    misses = margin.score(station, known.misses, known.flows, volume_m3, known.pumped_m3, now.steady_s)
-    kept = margin.size(station, misses, known.flows)
-    pairs = zip(station.pumps.each, facts.motors, strict=True)
-    locks = [lock(pump, motor, facts.commanding, now.steady_s) for pump, motor in pairs]
+    steady_s, known = facts.now.steady_s, facts.reservoir
+    misses = margin.score(station, known.misses, known.flows, volume_m3, known.pumped_m3, steady_s)
+    now = _situation(station, planning, facts._replace(reservoir=known._replace(misses=misses)), volume_m3)
     planning = Planning(
-        sample=sample_number(station, now.utc_s),
-        planned_s=now.steady_s,
-        period_end_utc_s=end_s,
-        margin=kept,
-        caps=planning.caps,
+        sample=sample_number(station, facts.now.utc_s),
+        planned_s=steady_s,
+        period_end_utc_s=now.end_s,
+        margin=now.margin,
+        reserve_m3=now.reserve_m3,
+        caps=now.caps,
+        power_limit_kw=now.power_limit_kw,
     )
     try:
-        usable = _usable(station, locks)
-        caps = demand.review(station, planning.caps, facts.meter, known.flows, volume_m3, sum(kept), usable, start_s)
-        plan = safest_plan(station, Situation(start_s, end_s, volume_m3, known.flows, kept, locks, caps, facts.meter))
+        now = _with_caps_reviewed(station, now)
+        plan = make_plan(station, now)
     except Exception as error:  # whatever went wrong, the answer is to hand back and try again
         return Outcome(planning._replace(failure=f"{type(error).__name__}: {error}"), facts.motors, known)
+
     if plan.cuts_min_run and facts.commanding:
         found["min_run_cut", ""] = ""
-    chosen = choose(station, facts.motors, locks, int(plan.modes[0]), now.steady_s)
-    # A pump that runs regardless is counted, but never commanded.
-    motors = tuple(
-        motor._replace(wanted=on and held.for_s < math.inf)
-        for motor, on, held in zip(facts.motors, chosen, locks, strict=True)
+    planning = planning._replace(
+        caps=now.caps,
+        change_utc_s=_change_between_samples_s(station, plan),
+        passes_power_limit=plan.passes_power_limit,
+        leaves_band_utc_s=plan.leaves_band_s(),
     )
+    motors = assign(station, facts.motors, now.locks, int(plan.modes[0]), steady_s)
     misses = misses._replace(
-        at_s=now.steady_s, volume_m3=volume_m3, pumped_m3=known.pumped_m3, inflow_m3s=float(plan.inflow_m3s[0])
+        at_s=steady_s, volume_m3=volume_m3, pumped_m3=known.pumped_m3, inflow_m3s=float(plan.inflow_m3s[0])
     )
-    planning = planning._replace(caps=caps, leaves_band_utc_s=plan.leaves_band_s())
     return Outcome(planning, motors, known._replace(misses=misses), plan)
 
 
-def _span(station: Station, planning: Planning, utc_s: float) -> tuple[float, float]:
-    """When the plan begins and ends."""
-    control = station.control
-    sample_start_s = sample_number(station, utc_s) * control.sample_s
-    on_time = utc_s - sample_start_s < min(control.poll_s, 0.01 * control.sample_s)
-    start_s = sample_start_s if on_time else utc_s
-    if not control.shrinking:
-        return start_s, start_s + control.horizon_s
-    if 1e-3 < planning.period_end_utc_s - start_s <= control.horizon_s:
-        return start_s, planning.period_end_utc_s
-    return start_s, sample_start_s + control.horizon_s
+def _situation(station: Station, planning: Planning, facts: Facts, volume_m3: float) -> Situation:
+    known = facts.reservoir
+    start_s, end_s = span.span_s(station, planning.period_end_utc_s, facts.now.utc_s)
+    kept = margin.size(station, known.misses, known.flows)
+    reserve = reserve_m3(station, known, start_s)
+    pairs = zip(station.pumps.each, facts.motors, strict=True)
+    return Situation(
+        start_s=start_s,
+        end_s=end_s,
+        stage_s=span.stage_s(station, kept, reserve),
+        volume_m3=volume_m3,
+        flows=known.flows,
+        margin=kept,
+        reserve_m3=reserve,
+        locks=[lock(pump, motor, facts.commanding, facts.now.steady_s) for pump, motor in pairs],
+        caps=planning.caps,
+        meter=facts.meter,
+        power_limit_kw=facts.power_limit_kw,
+    )
 
 
-def _usable(station: Station, locks: list[Lock]) -> tuple[int, ...]:
-    """The modes that can run once the motors' timers have run out."""
-    out_of_service = Lock(False, math.inf)
-    return tuple(usable_modes(station, tuple(False if held == out_of_service else None for held in locks)).tolist())
+def _with_caps_reviewed(station: Station, now: Situation) -> Situation:
+    """The caps are judged on the whole band, so the reserve never justifies a higher peak."""
+    usable = usable_modes(station, tuple(held == Lock(on=False, for_s=math.inf) for held in now.locks))
+    caps = demand.review(station, now.caps, now.meter, now.flows, now.volume_m3, sum(now.margin), usable, now.start_s)
+    return replace(now, caps=caps)
+
+
+def _change_between_samples_s(station: Station, plan: Plan) -> float | None:
+    next_sample_s = (sample_number(station, plan.edges_s[0]) + 1) * station.control.sample_s
+    for edge_s, mode in zip(plan.edges_s[1:-1], plan.modes[1:], strict=True):
+        if edge_s + 1e-3 >= next_sample_s:
+            break
+        if mode != plan.modes[0]:
+            return float(edge_s)
+    return None
 
 
 def _check_outlook(station: Station, planning: Planning, facts: Facts, found: Found) -> None:
@@ -163,6 +210,8 @@ def _check_outlook(station: Station, planning: Planning, facts: Facts, found: Fo
         found["solve_failed", ""] = planning.failure
     if planning.leaves_band_utc_s is not None:
         found["band_at_risk", ""] = f"{station.calendar.local(planning.leaves_band_utc_s):%H:%M on %A}"
+    if planning.passes_power_limit and facts.commanding:
+        found["power_limit_passed", ""] = ""
     if facts.volume_m3 is None:
         return
     if facts.volume_m3 > station.reservoir.high.at(facts.now.utc_s) + STRAY_M3:

@@ -1,0 +1,109 @@
+"""What each mode would break in each stage. Every table here is [stage, mode]; `problem.py` ranks them."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.control.plan import demand
+from controller.control.plan.situation import Situation
+from controller.model.station import Station
+from controller.solver.problem import Floats, Ints
+
+Flags = NDArray[np.bool_]
+
+# Nobody says how long SCADA's limit will last. This is long enough to start a pump late rather than never.
+_POWER_LIMIT_LASTS_S = 2 * 3600.0
+
+
+class Rules(NamedTuple):
+    forbidden: Flags  # by a motor's rest, a pump that is out, or the site's limits
+    cut_runs: Floats  # pumps stopped inside their minimum run
+    too_few: Floats  # pumps short of `min_running`
+    past_limit_kw: Floats  # beyond a power limit
+    past_cap: Floats  # the price of the demand peak that it would set
+    extra_cost: Floats  # money, beyond the pumps' energy at the stage's price
+
+
+def rules(station: Station, now: Situation, edges_s: Floats) -> Rules:
+    pumps = station.pumps
+    out, limit_kw = _outages(station, edges_s)
+    if now.power_limit_kw is not None:
+        limited = edges_s[:-1] < now.start_s + _POWER_LIMIT_LASTS_S
+        limit_kw = np.where(limited, np.minimum(limit_kw, now.power_limit_kw), limit_kw)
+    forbidden, cut_runs, too_few = _motor_rules(station, now, edges_s, out)
+    extra_cost, past_cap = _tariff_terms(station, now, edges_s)
+    return Rules(
+        forbidden=forbidden,
+        cut_runs=cut_runs,
+        too_few=too_few,
+        past_limit_kw=np.maximum(pumps.peak_kw - limit_kw[:, None] * (1 + 1e-9), 0.0),
+        past_cap=past_cap,
+        extra_cost=extra_cost,
+    )
+
+
+def _outages(station: Station, edges_s: Floats) -> tuple[Flags, Floats]:
+    """[stage, pump] Whether it is booked out of service, and [stage] the most power allowed."""
+    stages = len(edges_s) - 1
+    return np.zeros((stages, len(station.pumps.each)), bool), np.full(stages, np.inf)
+
+
+def _tariff_terms(station: Station, now: Situation, edges_s: Floats) -> tuple[Floats, Floats]:
+    """`extra_cost` and `past_cap`."""
+    nothing = np.zeros((len(edges_s) - 1, len(station.pumps.counts)))
+    if not (charge := station.tariff.demand):
+        return nothing, nothing
+    return nothing, demand.surcharge(station, charge, now.caps, now.meter, edges_s)
+
+
+def _motor_rules(station: Station, now: Situation, edges_s: Floats, out: Flags) -> tuple[Flags, Floats, Floats]:
+    """`forbidden`, `cut_runs` and `too_few`, from the time that each motor has really served."""
+    on = np.array([lock.on for lock in now.locks])
+    for_s = np.array([lock.for_s for lock in now.locks])
+    locked = (edges_s[:-1] - edges_s[0])[:, None] < for_s  # [stage, pump]
+    stuck_on = on & (for_s == math.inf)
+    held_off = ((locked & ~on) | out) & ~stuck_on
+    held_on = locked & on & ~held_off
+
+    # Few stages differ from the one before, so each run of like stages is worked out once.
+    differs = (held_off[1:] != held_off[:-1]) | (held_on[1:] != held_on[:-1])
+    firsts = [0, *(np.flatnonzero(differs.any(axis=1)) + 1).tolist()]
+    stuck = tuple(stuck_on.tolist())
+    rows = [_stage_rules(station, stuck, tuple(held_on[s].tolist()), tuple(held_off[s].tolist())) for s in firsts]
+    lengths = np.diff([*firsts, len(locked)])
+    forbidden, cut_runs, too_few = (np.repeat(table, lengths, axis=0) for table in zip(*rows, strict=True))
+    return forbidden, cut_runs, too_few
+
+
+@lru_cache(maxsize=256)
+def _stage_rules(
+    station: Station, stuck_on: tuple[bool, ...], held_on: tuple[bool, ...], held_off: tuple[bool, ...]
+) -> tuple[Flags, Floats, Floats]:
+    """[mode] The same three for one stage."""
+    pumps = station.pumps
+    possible = (pumps.counts >= _by_group(station, stuck_on)) & (pumps.counts <= _free_by_group(station, held_off))
+    # Pumps that run regardless may break the site's limits by themselves. Then the modes nearest to them are allowed.
+    breach = np.where(possible.all(axis=1), pumps.too_many, np.inf)
+    allowed = breach == breach.min()
+    running = pumps.counts.sum(axis=1)
+    cut_runs = np.maximum(_by_group(station, held_on) - pumps.counts, 0).sum(axis=1)
+    too_few = np.maximum(min(pumps.min_running, running[allowed].max()) - running, 0)
+    return ~allowed, cut_runs.astype(float), too_few.astype(float)
+
+
+def usable_modes(station: Station, out: tuple[bool, ...]) -> tuple[int, ...]:
+    """The modes that break no rule once the motors' timers have run out, with these pumps out of service."""
+    none = (False,) * len(out)
+    forbidden, _, too_few = _stage_rules(station, none, none, out)
+    return tuple(np.flatnonzero(~forbidden & (too_few == 0)).tolist())
+
+
+def _by_group(station: Station, which: tuple[bool, ...]) -> Ints:
+    return np.array([sum(which[i] for i in group) for group in station.pumps.groups])
+
+
+def _free_by_group(station: Station, held_off: tuple[bool, ...]) -> Ints:
+    return _by_group(station, tuple(not held for held in held_off))
