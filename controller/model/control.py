@@ -23,3 +23,4 @@ class Control:
     response_s: float  # how long a pump may take to obey
     shadow: bool = False
     reserve: float | PowerCut | None = None  # in m3; None sizes it from the band and the surges seen
+    longest_horizon_s: float = 0.0  # an automatic horizon grows from `horizon_s` to this, where that pays

@@ -87,9 +87,10 @@ def assign(
 ) -> tuple[Motor, ...]:
     """The motors, wanted as this mode needs them. One that runs regardless is counted, but never commanded."""
     chosen = choose(station, motors, locks, mode, now_s)
+    speeds = station.pumps.set_points(mode)
     return tuple(
-        motor._replace(wanted=on and held.for_s < math.inf)
-        for motor, on, held in zip(motors, chosen, locks, strict=True)
+        motor._replace(wanted=on and held.for_s < math.inf, speed=speed)
+        for motor, on, held, speed in zip(motors, chosen, locks, speeds, strict=True)
     )
 
 

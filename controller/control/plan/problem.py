@@ -78,7 +78,7 @@ def pose(station: Station, now: Situation, stages: Stages, rules: Rules) -> Prob
         knots=knots,
         removed=removed,
         power=power,
-        running=pumps.mode_of[tuple(lock.on for lock in now.locks)],
+        running=pumps.mode_at(tuple(lock.on for lock in now.locks), now.speeds),
         start_cost=max(start, _TIED_START * scale.dearest_m3 * scale.step_m3),
         run_hold=run_hold,
         rest_hold=rest_hold,

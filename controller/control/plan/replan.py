@@ -9,7 +9,7 @@ from controller.control.learn import margin
 from controller.control.learn.margin import Margin
 from controller.control.learn.meter import Meter
 from controller.control.learn.reservoir import Knowledge, first_knowledge, reserve_m3
-from controller.control.plan import demand, span
+from controller.control.plan import demand, events, span
 from controller.control.plan.demand import Caps
 from controller.control.plan.locks import Lock, assign, lock
 from controller.control.plan.planner import STRAY_M3, Plan, make_plan
@@ -36,7 +36,7 @@ class Planning(NamedTuple):
     caps: Caps = Caps()
     change_utc_s: float | None = None  # when the last plan next changes the pumps, if that is between samples
     power_limit_kw: float | None = None  # SCADA's, as the last plan knew it...
-    passes_power_limit: bool = False  # ...and whether the reservoir needed more than that, or than an event's
+    passes_power_limit: bool = False  # ...and whether the reservoir needed more than that
     leaves_band_utc_s: float | None = None
     failure: str = ""
 
@@ -79,15 +79,16 @@ def plan_from_rest(station: Station, volume_m3: float, start_s: float, as_publis
     known = first_knowledge(station, start_s)
     kept = Margin(station.control.margin_m3 or 0.0, 0.0)
     reserve = 0.0 if as_published else reserve_m3(station, known, start_s)
+    at_rest = [Lock(on=False, for_s=0.0)] * len(station.pumps.each)
     now = Situation(
         start_s=start_s,
-        end_s=start_s + station.control.horizon_s,
+        end_s=start_s + span.horizon_s(station, start_s),
         stage_s=station.control.sample_s if as_published else span.stage_s(station, kept, reserve, steps=1),
         volume_m3=volume_m3,
         flows=known.flows,
         margin=kept,
         reserve_m3=reserve,
-        locks=[Lock(on=False, for_s=0.0)] * len(station.pumps.each),
+        locks=events.lock_out(station, at_rest, start_s),
         caps=Caps(),
         meter=Meter(),
     )
@@ -173,6 +174,7 @@ def _situation(station: Station, planning: Planning, facts: Facts, volume_m3: fl
     kept = margin.size(station, known.misses, known.flows)
     reserve = reserve_m3(station, known, start_s)
     pairs = zip(station.pumps.each, facts.motors, strict=True)
+    locks = [lock(pump, motor, facts.commanding, facts.now.steady_s) for pump, motor in pairs]
     return Situation(
         start_s=start_s,
         end_s=end_s,
@@ -181,10 +183,11 @@ def _situation(station: Station, planning: Planning, facts: Facts, volume_m3: fl
         flows=known.flows,
         margin=kept,
         reserve_m3=reserve,
-        locks=[lock(pump, motor, facts.commanding, facts.now.steady_s) for pump, motor in pairs],
+        locks=events.lock_out(station, locks, start_s),
         caps=planning.caps,
         meter=facts.meter,
         power_limit_kw=facts.power_limit_kw,
+        speeds=tuple(motor.speed for motor in facts.motors),
     )
 
 
@@ -211,7 +214,7 @@ def _check_outlook(station: Station, planning: Planning, facts: Facts, found: Fo
     if planning.leaves_band_utc_s is not None:
         found["band_at_risk", ""] = f"{station.calendar.local(planning.leaves_band_utc_s):%H:%M on %A}"
     if planning.passes_power_limit and facts.commanding:
-        found["power_limit_passed", ""] = ""
+        found["power_limit_passed", ""] = f"{planning.power_limit_kw:g} kW"
     if facts.volume_m3 is None:
         return
     if facts.volume_m3 > station.reservoir.high.at(facts.now.utc_s) + STRAY_M3:

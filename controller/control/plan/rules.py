@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.control.plan import demand
+from controller.control.plan import demand, events
 from controller.control.plan.situation import Situation
 from controller.model.station import Station
 from controller.solver.problem import Floats, Ints
@@ -19,36 +19,32 @@ _POWER_LIMIT_LASTS_S = 2 * 3600.0
 
 
 class Rules(NamedTuple):
-    forbidden: Flags  # by a motor's rest, a pump that is out, or the site's limits
+    forbidden: Flags  # by a motor's rest, a pump that is out, the site's limits or an event
     cut_runs: Floats  # pumps stopped inside their minimum run
     too_few: Floats  # pumps short of `min_running`
-    past_limit_kw: Floats  # beyond a power limit
+    past_limit_kw: Floats  # beyond SCADA's power limit
     past_cap: Floats  # the price of the demand peak that it would set
     extra_cost: Floats  # money, beyond the pumps' energy at the stage's price
 
 
 def rules(station: Station, now: Situation, edges_s: Floats) -> Rules:
-    pumps = station.pumps
-    out, limit_kw = _outages(station, edges_s)
-    if now.power_limit_kw is not None:
-        limited = edges_s[:-1] < now.start_s + _POWER_LIMIT_LASTS_S
-        limit_kw = np.where(limited, np.minimum(limit_kw, now.power_limit_kw), limit_kw)
-    forbidden, cut_runs, too_few = _motor_rules(station, now, edges_s, out)
+    forbidden, cut_runs, too_few = _motor_rules(station, now, edges_s)
+    forbidden = np.isinf(events.forbid(station, np.where(forbidden, np.inf, 0.0), edges_s))
     extra_cost, past_cap = _tariff_terms(station, now, edges_s)
     return Rules(
         forbidden=forbidden,
         cut_runs=cut_runs,
         too_few=too_few,
-        past_limit_kw=np.maximum(pumps.peak_kw - limit_kw[:, None] * (1 + 1e-9), 0.0),
+        past_limit_kw=_past_limit_kw(station, now, edges_s),
         past_cap=past_cap,
         extra_cost=extra_cost,
     )
 
 
-def _outages(station: Station, edges_s: Floats) -> tuple[Flags, Floats]:
-    """[stage, pump] Whether it is booked out of service, and [stage] the most power allowed."""
-    stages = len(edges_s) - 1
-    return np.zeros((stages, len(station.pumps.each)), bool), np.full(stages, np.inf)
+def _past_limit_kw(station: Station, now: Situation, edges_s: Floats) -> Floats:
+    limit_kw = math.inf if now.power_limit_kw is None else now.power_limit_kw
+    limited = edges_s[:-1, None] < now.start_s + _POWER_LIMIT_LASTS_S
+    return np.asarray(limited * np.maximum(station.pumps.peak_kw - limit_kw * (1 + 1e-9), 0.0))
 
 
 def _tariff_terms(station: Station, now: Situation, edges_s: Floats) -> tuple[Floats, Floats]:
@@ -59,14 +55,13 @@ def _tariff_terms(station: Station, now: Situation, edges_s: Floats) -> tuple[Fl
     return nothing, demand.surcharge(station, charge, now.caps, now.meter, edges_s)
 
 
-def _motor_rules(station: Station, now: Situation, edges_s: Floats, out: Flags) -> tuple[Flags, Floats, Floats]:
+def _motor_rules(station: Station, now: Situation, edges_s: Floats) -> tuple[Flags, Floats, Floats]:
     """`forbidden`, `cut_runs` and `too_few`, from the time that each motor has really served."""
     on = np.array([lock.on for lock in now.locks])
     for_s = np.array([lock.for_s for lock in now.locks])
     locked = (edges_s[:-1] - edges_s[0])[:, None] < for_s  # [stage, pump]
     stuck_on = on & (for_s == math.inf)
-    held_off = ((locked & ~on) | out) & ~stuck_on
-    held_on = locked & on & ~held_off
+    held_off, held_on = locked & ~on, locked & on
 
     # Few stages differ from the one before, so each run of like stages is worked out once.
     differs = (held_off[1:] != held_off[:-1]) | (held_on[1:] != held_on[:-1])

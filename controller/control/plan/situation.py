@@ -23,6 +23,7 @@ class Situation:
     caps: Caps
     meter: Meter
     power_limit_kw: float | None = None  # SCADA's
+    speeds: tuple[float | None, ...] = ()  # wanted of each pump's drive
 
 
 @dataclass(frozen=True, slots=True)

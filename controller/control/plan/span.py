@@ -1,15 +1,21 @@
 """How far a plan looks, and in what stages."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from controller.control.learn.margin import Margin
+from controller.control.plan.locks import holds
+from controller.model.calendar import DAY_S
 from controller.model.station import Station
-from controller.solver.problem import Floats
+from controller.solver.problem import Floats, TooLargeError, check_size
 
 _STEPS_IN_BAND = 8  # pump-stages across the band, once a sample is split
 _MOST_SPLITS, _FINE_STAGES = 30, 300  # these bound the work, by shortening the horizon if they must
+_FILLS_AHEAD = 2.0  # a plan must see the reservoir filled and drawn down again
+_DAYS_DIFFER = 0.02  # of the mean price; less would not pay for carrying water from one day to another
+_WORK_SHARE = 0.25  # of the solver's limit on size, which an automatic horizon stays well within
 
 
 def sample_number(station: Station, utc_s: float) -> int:
@@ -23,10 +29,36 @@ def span_s(station: Station, period_end_s: float, utc_s: float) -> tuple[float, 
     on_time = utc_s - sample_start_s < min(control.poll_s, 0.01 * control.sample_s)
     start_s = sample_start_s if on_time else utc_s
     if not control.shrinking:
-        return start_s, start_s + control.horizon_s
+        return start_s, start_s + horizon_s(station, start_s)
     if 1e-3 < period_end_s - start_s <= control.horizon_s:
         return start_s, period_end_s
     return start_s, sample_start_s + control.horizon_s
+
+
+def horizon_s(station: Station, utc_s: float) -> float:
+    """The usual one, unless it is automatic, the reservoir holds days of flow, and the coming days' prices differ."""
+    usual_s, longest_s = station.control.horizon_s, _longest_useful_s(station)
+    if longest_s <= usual_s:
+        return usual_s
+    by_day = station.tariff.prices(utc_s + DAY_S * np.arange(8.0))
+    return longest_s if np.ptp(by_day) > _DAYS_DIFFER * np.abs(by_day).mean() else usual_s
+
+
+@lru_cache(maxsize=4)
+def _longest_useful_s(station: Station) -> float:
+    """Whole days, by the storage and by what the solver can afford."""
+    control, pumps, band_m3 = station.control, station.pumps, station.reservoir.band_m3
+    load_m3s = max(abs(float(station.reservoir.net_inflow.table.mean())), 1e-9)
+    most_days = math.ceil(min(_FILLS_AHEAD * band_m3 / load_m3s, control.longest_horizon_s) / DAY_S)
+    hold = max(max(holds(station, pump)) for pump in pumps.each)
+    for days in range(most_days, 2, -1):
+        stages = math.ceil(days * DAY_S / control.sample_s / _WORK_SHARE)
+        try:
+            check_size(stages, pumps.counts, pumps.flow_m3s * control.sample_s, pumps.power_kw, band_m3, hold)
+        except TooLargeError:
+            continue
+        return min(days * DAY_S, control.longest_horizon_s)
+    return 0.0
 
 
 def stage_s(station: Station, margin: Margin, reserve_m3: float, steps: int = 2) -> float:
