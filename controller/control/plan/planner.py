@@ -58,10 +58,7 @@ def make_plan(station: Station, now: Situation, as_published: bool = False) -> P
     stages = look_ahead(station, now)
     broken = rules(station, now, stages.edges_s)
     problem = posing.pose(station, now, stages, broken)
-    if as_published:
-        route = _published(posing.as_published(station, now, stages, problem), broken)
-    else:
-        route = solve(problem)
+    route = _published(station, now, stages, broken, problem) if as_published else solve(problem)
 
     slope, curvature, centre = problem.terminal
     first, left = route.modes[0], route.volume[-1]
@@ -94,7 +91,8 @@ def look_ahead(station: Station, now: Situation) -> Stages:
     )
 
 
-def _published(problem: Problem, broken: Rules) -> Route:
+def _published(station: Station, now: Situation, stages: Stages, broken: Rules, problem: Problem) -> Route:
+    problem = posing.as_published(station, now, stages, problem)
     plain = max(problem.run_hold.max(), problem.rest_hold.max()) == 1 and not any(table.any() for table in broken)
     if not (plain and on_lattice(problem.counts, problem.removed, problem.power)):
         raise ValueError("the paper's method needs identical pumps, with no motor limits, site limits or demand charge")
