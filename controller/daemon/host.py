@@ -12,8 +12,12 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 import structlog
+from structlog.typing import EventDict, Processor, WrappedLogger
 
 T = TypeVar("T")
+
+_PRIORITIES = {"critical": 2, "error": 3, "exception": 3, "warning": 4, "info": 6, "debug": 7}  # syslog's
+_LONGEST_STATUS = 600  # characters, of up to six bytes each; systemd drops a message of over 4,096 bytes
 
 
 class _Log(structlog.WriteLogger):
@@ -30,7 +34,9 @@ def configure_logs(level: int = logging.INFO) -> None:
     """To standard error: readable on a terminal, and one JSON object a line anywhere else."""
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     console = structlog.dev.ConsoleRenderer(sort_keys=False, exception_formatter=structlog.dev.plain_traceback)
-    as_json = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    as_json: list[Processor] = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    if _stderr_is_the_journal():
+        as_json.append(_with_priority)
     logger = _Log(sys.stderr)
     structlog.configure(
         processors=[
@@ -43,11 +49,32 @@ def configure_logs(level: int = logging.INFO) -> None:
     )
 
 
+def _stderr_is_the_journal() -> bool:
+    """The variable alone does not say so, since a process inherits it even when its output is sent elsewhere."""
+    try:
+        stream = os.fstat(sys.stderr.fileno())
+    except (OSError, ValueError):
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
+def _with_priority(_: WrappedLogger, method: str, line: EventDict) -> str:
+    """The journal takes the prefix off again, so each message is still one JSON object."""
+    return f"<{_PRIORITIES.get(method, 6)}>{line}"
+
+
+def show_status(text: str) -> None:
+    """The line in `systemctl status`. A line break in a name would begin another notification."""
+    line = " ".join(text.split())
+    notify(f"STATUS={line if len(line) <= _LONGEST_STATUS else line[:_LONGEST_STATUS] + '...'}")
+
+
 def notify(message: str) -> None:
     """Tell systemd, if it is listening. It never blocks."""
     if address := os.environ.get("NOTIFY_SOCKET"):
+        data = message.encode(errors="backslashreplace")
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
-            channel.sendto(message.encode(), socket.MSG_DONTWAIT, "\0" + address[1:] if address[0] == "@" else address)
+            channel.sendto(data, socket.MSG_DONTWAIT, "\0" + address[1:] if address[0] == "@" else address)
 
 
 def watchdog_s() -> float | None:
