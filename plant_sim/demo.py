@@ -14,6 +14,7 @@ import numpy as np
 from controller.config.load import Loaded
 from controller.daemon.loop import Daemon
 from controller.history import store
+from controller.history.schema import Uptime
 from controller.model.calendar import TABLE_SHAPE
 from controller.model.station import Station
 from plant_sim.backtest.compare import Result, compare
@@ -35,6 +36,9 @@ class PlantClock:
 
     def monotonic_s(self) -> float:
         return self._server.plant.ticks * self._server.plant.tick_s
+
+    def uptime(self) -> Uptime | None:
+        return Uptime("plant", self.monotonic_s())
 
     async def wait(self, seconds: float, wake: asyncio.Event) -> None:
         for _ in range(max(round(seconds / self._server.plant.tick_s), 1)):

@@ -1,6 +1,6 @@
 """The closed loop, with faults that a test switches on and off, and a record of what happened."""
 
-from controller.control.poll import Readings
+from controller.control.poll import Readings, Sent
 from plant_sim.backtest.bill import make_bill
 from plant_sim.backtest.loop import Loop
 from plant_sim.plant.plant import Truth
@@ -15,23 +15,19 @@ class Scenario(Loop):
         self.trace, self.faults, self.program = self.plant.record(), self.plant.faults, self.plant.program
         self.link_up = self.writes_land = True
         self.clock_step_s, self.override = 0.0, {}
-        self.events, self.decisions, self._write_failed = [], [], False
+        self.events, self.decisions = [], []
 
     def now(self):
         now = super().now()
         return now._replace(utc_s=now.utc_s + self.clock_step_s)
 
     def read(self):
-        readings = (
-            super().read()._replace(**self.override) if self.link_up else Readings(faults=(("link_down", "cut"),))
-        )
-        failed, self._write_failed = self._write_failed, False
-        return readings._replace(faults=readings.faults + (("write_failed", "refused"),) * failed)
+        if not self.link_up:
+            return Readings(sent=self.sent, faults=(("link_down", "cut"),))
+        return super().read()._replace(**self.override)
 
-    def write(self, pumps):
-        self._write_failed = not self.writes_land
-        if self.writes_land:
-            super().write(pumps)
+    def write(self, decision):
+        return super().write(decision) if self.writes_land else Sent(decision.commands, problem="refused")
 
     def run(self, polls):
         for _ in range(polls):

@@ -77,3 +77,8 @@ def adapt(station: Station, state: State) -> State:
         reservoir=reservoir.adapt(station, state.reservoir, state.now.utc_s),
         planning=state.planning.outdated("settings changed"),
     )
+
+
+def on_another_plc(state: State) -> State:
+    """What was heard from the last one says nothing of this. The motors are the same, whatever leads to them."""
+    return state._replace(plc=PlcWatch())

@@ -5,10 +5,13 @@ import contextlib
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import Protocol
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.base import BaseTrigger
+
+from controller.history.schema import Uptime
 
 
 class Clock(Protocol):
@@ -19,6 +22,9 @@ class Clock(Protocol):
     def utc_s(self) -> float: ...
 
     def monotonic_s(self) -> float: ...
+
+    def uptime(self) -> Uptime | None:
+        """For measuring a downtime, where the host can."""
 
     async def wait(self, seconds: float, wake: asyncio.Event) -> None:
         """Let this much time pass, or less if `wake` is set."""
@@ -32,6 +38,13 @@ class SystemClock:
 
     def monotonic_s(self) -> float:
         return time.monotonic()
+
+    def uptime(self) -> Uptime | None:
+        try:
+            boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+            return Uptime(boot, float(Path("/proc/uptime").read_text().split()[0]))
+        except (OSError, ValueError, IndexError):
+            return None
 
     async def wait(self, seconds: float, wake: asyncio.Event) -> None:
         with contextlib.suppress(TimeoutError):

@@ -5,16 +5,19 @@ from collections import deque
 
 import structlog
 
-from controller.control.alarms import ALARMS
+from controller.control.alarms import ALARMS, Event
 from controller.control.explain.ledger import Ledger, account
 from controller.control.explain.reasons import Change, changes
-from controller.control.handover import Mode
+from controller.control.explain.who import who
 from controller.control.plan.planner import Plan
 from controller.control.state import Decision, State
+from controller.daemon.clock import Clock
 from controller.daemon.host import notify
+from controller.history import memory, money
 from controller.history.recorder import Recalled, Recorder
-from controller.history.records import Inputs, Memory, Record
-from controller.history.replay import to_sample
+from controller.history.records import Inputs, Record, Sample
+from controller.history.sample import ANSWERED, to_sample
+from controller.history.schema import Memory, SavedCommands, Uptime
 from controller.model.calendar import DAY_S
 from controller.model.station import Station
 from controller.web.status import Point, Snapshot
@@ -25,17 +28,20 @@ _MOST_POINTS = 1_500  # a day at one a minute
 
 
 class Journal:
-    def __init__(self, recorder: Recorder, recalled: Recalled) -> None:
-        self._recorder = recorder
+    def __init__(self, recorder: Recorder, clock: Clock) -> None:
+        self.commands = SavedCommands()
+        self._recorder, self._clock = recorder, clock
+        self._ledger = Ledger()
+        self._past: deque[Point] = deque(maxlen=_MOST_POINTS)
         self._plan: Plan | None = None
         self._change: Change | None = None
-        self._reason = ""
-        self._mode: Mode | None = None
-        self._last: Record | None = None
-        self.recall(recalled)
+        self._reason = self._headline = ""
+        self._uptime: Uptime | None = None  # at the last poll
+        self._last: tuple[Station, Inputs, State] | None = None
 
-    def recall(self, recalled: Recalled) -> None:
-        self._ledger = recalled.memory.ledger if recalled.memory else Ledger()
+    def recall(self, station: Station, recalled: Recalled) -> None:
+        if recalled.memory:
+            self._ledger = money.restore_ledger(station, recalled.memory.ledger)
         points = (
             Point(s.utc_s, s.volume_m3, s.running.count("1") if s.running else None, s.price_per_kwh)
             for s in recalled.past_day
@@ -51,40 +57,48 @@ class Journal:
             running = tuple(motor.running for motor in state.motors)
             self._ledger = account(station, self._ledger, state.reservoir, running, decision.volume_m3, now, seconds)
         sample = to_sample(station, inputs, state, decision)
-        self._last = Record(Memory(state, self._ledger), decision.events, sample, inputs, station.tariff.spot)
-        # A motor's timers are saved whenever they change, not just at samples.
-        if (
-            sample
-            or decision.events
-            or [m.changed_s for m in state.motors] != [m.changed_s for m in inputs.state.motors]
-        ):
-            self._recorder.add(self._last)
-
-        self._log(station, decision)
-        if sample:
-            self._plan, self._reason = decision.plan, sample.reason
-            self._change = (
-                next(iter(changes(station, self._plan, state.motors, now.steady_s, 1)), None) if self._plan else None
-            )
-            names = [pump.name for pump, on in zip(station.pumps.each, decision.pumps, strict=True) if on]
-            volume = None if sample.volume_m3 is None else round(sample.volume_m3, 1)
-            log.info(
-                "sample", trigger=sample.trigger, mode=sample.mode, volume_m3=volume, pumps=names, reason=sample.reason
-            )
+        self._last = station, inputs, state
+        self._uptime = self._clock.uptime()
+        if sample or decision.events or _timers(state) != _timers(inputs.state):
+            self._record(decision.events, sample)
+        self._log(station, state, decision)
+        if sample and sample.trigger != ANSWERED:
+            self._explain(station, state, decision, sample)
         self._add_point(station, inputs, decision)
         shown = self._plan, self._reason, self._change, self._ledger, tuple(self._past)
         return Snapshot(station, state, inputs.readings, decision, *shown, self._recorder.committed, time.monotonic())
 
-    def _log(self, station: Station, decision: Decision) -> None:
+    def _record(self, events: tuple[Event, ...], sample: Sample | None) -> None:
+        assert self._last
+        station, inputs, state = self._last
+        saved = Memory(memory.save(state), money.save_ledger(self._ledger), self._uptime, self.commands)
+        self._recorder.add(Record(saved, events, sample, inputs, station.tariff.spot))
+
+    def _explain(self, station: Station, state: State, decision: Decision, sample: Sample) -> None:
+        self._plan, self._reason, self._change = decision.plan, sample.reason, None
+        if self._plan and (coming := changes(station, self._plan, state.motors, state.now.steady_s, 1)):
+            self._change = coming[0]
+        log.info(
+            "sample",
+            trigger=sample.trigger,
+            mode=sample.mode,
+            volume_m3=None if sample.volume_m3 is None else round(sample.volume_m3, 1),
+            pumps=[command.pump for command in decision.commands if command.on],
+            reason=sample.reason,
+        )
+
+    def _log(self, station: Station, state: State, decision: Decision) -> None:
         for raised, entry in decision.events:
             if raised:
                 log.warning("alarm raised", alarm=entry.code, message=entry.message, remedy=ALARMS[entry.code].remedy)
             else:
                 log.info("alarm cleared", alarm=entry.code, subject=entry.subject)
-        if decision.mode is not self._mode:
-            self._mode = decision.mode
-            log.info("in control", mode=decision.mode.value)
-            notify(f"STATUS={station.name}: {decision.mode.value} mode")
+        headline, why = who(decision.phase, state.alarms)
+        if headline != self._headline:
+            self._headline = headline
+            event = "watching" if station.control.shadow else "in control"
+            log.info(event, mode=decision.mode.value, phase=decision.phase.value, why=why)
+            notify(f"STATUS={station.name}: {headline}")
 
     def _add_point(self, station: Station, inputs: Inputs, decision: Decision) -> None:
         past, utc_s, running = self._past, inputs.now.utc_s, inputs.readings.running
@@ -98,4 +112,9 @@ class Journal:
 
     def close(self) -> None:
         if self._last:
-            self._recorder.add(self._last._replace(events=(), sample=None))
+            self._record((), None)
+
+
+def _timers(state: State) -> list[tuple[float, float]]:
+    """They are saved whenever they change, not just at samples."""
+    return [(motor.changed_s, motor.unseen_stop_s) for motor in state.motors]

@@ -14,15 +14,17 @@ from pathlib import Path
 import structlog
 
 from controller.config.load import Loaded
-from controller.control.poll import Now
-from controller.control.state import Decision, Handshake, State, adapt, first_state, merge, resume
+from controller.control.poll import Now, Sent
+from controller.control.state import Decision, State, adapt, on_another_plc
 from controller.control.step import step
+from controller.daemon import restart
 from controller.daemon.clock import Clock, Sampler
 from controller.daemon.host import in_thread, notify
 from controller.daemon.journal import Journal
 from controller.daemon.setup import Setup, prepare
 from controller.errors import InputError
-from controller.history.recorder import Recorder
+from controller.history.packing import storable
+from controller.history.recorder import Recalled, Recorder
 from controller.history.records import Inputs
 from controller.model.station import Station
 from controller.web.server import WebServer
@@ -33,6 +35,7 @@ _DISK_WAIT_S = 3.0  # for the history, at the start and the end
 _LONGEST_SOLVE_S = 10.0  # then it hands back...
 _HUNG_SOLVE_S = 60.0  # ...and then it lets systemd restart it
 _PRICE_CHECK_S = 1.0
+_FRESH = 0.6  # of the PLC's time-out: a little more than the longest solve
 
 
 class Daemon:
@@ -43,7 +46,8 @@ class Daemon:
         self.web: WebServer | None = None
         self._wake, self._reload, self._writing = asyncio.Event(), asyncio.Event(), asyncio.Lock()
         self._next_setup: Setup | None = None
-        self._faults: dict[str, str] = {}
+        self._refusal = ""  # of the last reload
+        self._sent: Sent | None = None  # after the last poll
         self._solve: asyncio.Future[tuple[State, Decision]] | None = None
         self._solve_began = self._alive_until = 0.0
 
@@ -73,16 +77,17 @@ class Daemon:
         clock = self._clock
         async with contextlib.AsyncExitStack() as closing:
             loaded = await in_thread(self._source)
-            self._recorder = Recorder(self._state_dir, loaded.station.keep_history_s)
+            self._recorder = Recorder(self._state_dir, loaded.station.keep_history_s, self._shadow)
             closing.callback(self._recorder.close, _DISK_WAIT_S)
             recalled = await in_thread(lambda: self._recorder.recall(_DISK_WAIT_S))
             self._setup = await in_thread(lambda: prepare(lambda: loaded, self._shadow, recalled.spot, clock.utc_s()))
             closing.push_async_callback(lambda: self._setup.link.close())
-            station, saved = self._setup.current(), recalled.memory and recalled.memory.state
+            station = self._setup.current()
 
-            self._continue_clock(saved)
-            self._state = resume(station, saved, self._now()) if saved else first_state(station, self._now())
-            self._journal = Journal(self._recorder, recalled)
+            self._began_s = clock.monotonic_s()
+            self._state = restart.begin(station, recalled, self._now(), clock)
+            self._journal = Journal(self._recorder, clock)
+            await self._take_up(recalled)
             closing.callback(self._journal.close)
             self.web = WebServer(station.listen)
             closing.callback(lambda: self.web.close() if self.web else None)
@@ -102,43 +107,55 @@ class Daemon:
                 poll_s = await self._poll()
                 await clock.wait(max(began_s + poll_s - clock.monotonic_s(), 0.1 * poll_s), self._wake)
 
-    def _continue_clock(self, saved: State | None) -> None:
-        """The steady clock carries on from the last run, so that time already served counts."""
-        steady_s = saved.now.steady_s + max(self._clock.utc_s() - saved.now.utc_s, 0.0) if saved else 0.0
-        self._steady_offset_s = steady_s - self._clock.monotonic_s()
-
     def _now(self) -> Now:
-        return Now(self._clock.utc_s(), self._clock.monotonic_s() + self._steady_offset_s)
+        return Now(self._clock.utc_s(), self._clock.monotonic_s() - self._began_s)
+
+    async def _take_up(self, recalled: Recalled) -> None:
+        self._journal.recall(self._setup.station, recalled)
+        if recalled.memory and not self._shadow:
+            await self._setup.link.close()
+            self._setup.retire(recalled.memory.commands)
 
     async def _poll(self) -> float:
         """Returns the time to the next."""
         if self._next_setup:
             await self._switch_to(self._next_setup)
-        station, link = self._setup.current(), self._setup.link
         if (late := self._recorder.recall(0)).memory:  # the database was locked, or slow, at the start
-            self._continue_clock(late.memory.state)
-            self._state = merge(station, late.memory.state, self._state, self._now())
-            self._journal.recall(late)
+            self._state = restart.catch_up(self._setup.station, late.memory, self._state, self._now(), self._clock)
+            await self._take_up(late)
+        station, link = self._setup.current(), self._setup.link
         assert self.web and station.plc
         control = station.control
         self._alive_until = time.monotonic() + control.poll_s + control.fallback_s + 12 * station.plc.timeout_s
 
         readings = await link.read(self._clock.monotonic_s())
-        outside = self._faults | {"web_failed": self.web.failure, "prices_unreadable": self._setup.prices.failure}
-        faults = (*readings.faults, *self._recorder.faults(), *((code, text) for code, text in outside.items() if text))
-        inputs = Inputs(self._state, readings._replace(faults=faults), self._now(), self._shadow)
+        readings = readings._replace(sent=self._sent, faults=(*readings.faults, *self._own_faults()))
+        inputs = Inputs(self._state, readings, self._now(), self._shadow)
         inputs, self._state, decision = await self._step(station, inputs)
+        self._journal.commands = self._setup.commands()
         self.web.snapshot = self._journal.note(station, inputs, self._state, decision)
 
-        self._faults["write_failed"] = ""
-        if decision.write:
-            # If the host froze since the reading, the PLC may have moved on, and these commands are no longer current.
-            fresh = self._now().steady_s - inputs.now.steady_s < 0.6 * control.fallback_s
-            async with self._writing:
-                self._faults["write_failed"] = await link.command(decision.pumps) if fresh else "the host stalled"
+        self._sent = await self._write(station, decision, inputs.now) if decision.write else None
         if decision.trigger == "clock stepped" or any(event.entry.code == "clock_stepped" for event in decision.events):
             self._sampler.align(control.sample_s)
         return control.poll_s
+
+    def _own_faults(self) -> list[tuple[str, str]]:
+        assert self.web
+        outside = {
+            "reload_refused": self._refusal,
+            "web_failed": self.web.failure,
+            "prices_unreadable": self._setup.prices.failure,
+        }
+        faults = [*self._recorder.faults(), *outside.items()]
+        return [(code, storable(detail)) for code, detail in faults if detail]
+
+    async def _write(self, station: Station, decision: Decision, read: Now) -> Sent:
+        # If the host froze since the reading, the PLC may have moved on, and these commands are no longer current.
+        if self._now().steady_s - read.steady_s >= _FRESH * station.control.fallback_s:
+            return Sent(decision.commands, problem="the host stalled")
+        async with self._writing:
+            return await self._setup.link.command(decision.commands, decision.beat)
 
     def _solving(self) -> bool:
         return self._solve is not None and not self._solve.done()
@@ -168,25 +185,26 @@ class Daemon:
             try:
                 given = self._source, self._shadow, self._setup.prices.spot, self._clock.utc_s()
                 self._next_setup = await in_thread(partial(prepare, *given))
-                self._faults["reload_refused"] = ""
+                self._refusal = ""
             except Exception as error:
                 problem = " ".join(error.args) if isinstance(error, InputError) else repr(error)
-                self._faults["reload_refused"] = problem
+                self._refusal = problem
                 log.error("reload refused", problem=problem)
             notify("READY=1")
 
     async def _switch_to(self, setup: Setup) -> None:
         old, station, self._next_setup = self._setup, setup.current(), None
         if problem := await old.link.release(keeping=station):
-            self._faults["reload_refused"] = problem
+            self._refusal = problem
             log.error("reload refused", problem=problem)
             return
-        self._state = adapt(station, self._state, self._now())
+        self._state = adapt(station, self._state)
         if setup.link.serves_as(old.link):
             setup.link = old.link
         else:
             await old.link.close()
-            self._state = self._state._replace(handshake=Handshake())
+        if station.plc and old.station.plc and station.plc.endpoint != old.station.plc.endpoint:
+            self._state, self._sent = on_another_plc(self._state), None
         if self.web and station.listen != self.web.listen:
             self.web.close()
             self.web = WebServer(station.listen)

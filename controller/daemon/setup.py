@@ -7,9 +7,10 @@ from controller.config.load import Loaded
 from controller.control.plan.replan import plan_from_rest
 from controller.daemon.prices import PriceWatcher
 from controller.errors import InputError
+from controller.history.schema import SavedCommands
 from controller.model.station import Station
 from controller.model.tariff import Spot
-from controller.plc.link import Link
+from controller.plc.link import Link, command_tags
 
 
 @dataclass
@@ -23,6 +24,17 @@ class Setup:
         if (spot := self.prices.spot) and spot is not self.station.tariff.spot:
             self.station = self.station.with_spot(spot)
         return self.station
+
+    def commands(self) -> SavedCommands:
+        """The tags that a later run must clear, if its file no longer has them."""
+        assert self.station.plc
+        return SavedCommands(self.station.plc.endpoint, (*command_tags(self.station), *self.link.retired))
+
+    def retire(self, earlier: SavedCommands) -> None:
+        """Call this before the link is opened, or after closing it."""
+        assert self.station.plc
+        if earlier.endpoint == self.station.plc.endpoint:
+            self.link = Link(self.station, [tag for tag in earlier.tags if tag not in command_tags(self.station)])
 
 
 def prepare(source: Callable[[], Loaded], shadow: bool, last_prices: Spot | None, utc_s: float) -> Setup:

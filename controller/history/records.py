@@ -1,28 +1,13 @@
-"""What is stored, and how it is packed. Fields go by name, so a later release can add one with a default."""
+"""What the daemon hands to the history."""
 
-import hashlib
-import json
-import zlib
-from typing import Any, NamedTuple, TypeVar
-
-import numpy as np
-from pydantic import TypeAdapter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from controller.control.alarms import Event
-from controller.control.explain.ledger import Ledger
 from controller.control.poll import Now, Readings
 from controller.control.state import State
-from controller.model.steps import Steps
+from controller.history.schema import Memory
 from controller.model.tariff import Spot
-
-T = TypeVar("T")
-
-
-class Memory(NamedTuple):
-    """What a restart carries on from."""
-
-    state: State
-    ledger: Ledger
 
 
 class Inputs(NamedTuple):
@@ -49,6 +34,9 @@ class Sample(NamedTuple):
     price_per_kwh: float
     trigger: str
     reason: str
+    speeds: str | None = None  # see `percents`; None at a station with no drive
+    wanted_speeds: str | None = None
+    site_kw: float | None = None
 
 
 class Record(NamedTuple):
@@ -61,38 +49,12 @@ class Record(NamedTuple):
     spot: Spot | None
 
 
-def bits(pumps: tuple[bool | None, ...]) -> str:
+def bits(pumps: Sequence[bool | None]) -> str:
     return "".join("1" if on else "0" for on in pumps)
 
 
-def _plain(value: Any) -> Any:
-    if hasattr(value, "_asdict"):
-        return {name: _plain(field) for name, field in value._asdict().items()}
-    return [_plain(item) for item in value] if isinstance(value, tuple) else value
-
-
-def pack(value: Memory | Inputs) -> bytes:
-    return zlib.compress(json.dumps(_plain(value)).encode())
-
-
-_ADAPTERS: dict[type, TypeAdapter[Any]] = {Memory: TypeAdapter(Memory), Inputs: TypeAdapter(Inputs)}
-
-
-def unpack(kind: type[T], data: bytes) -> T:
-    """Raises ValueError if it is damaged."""
-    try:
-        value: T = _ADAPTERS[kind].validate_python(json.loads(zlib.decompress(data)))
-    except (zlib.error, TypeError) as error:
-        raise ValueError(error) from None
-    return value
-
-
-def pack_prices(spot: Spot) -> tuple[str, bytes]:
-    """A digest, and the edges then the values as little-endian doubles."""
-    data = np.concatenate((spot.known.edges, spot.known.values)).astype("<f8").tobytes()
-    return hashlib.sha256(data).hexdigest()[:16], zlib.compress(data)
-
-
-def unpack_prices(data: bytes) -> Spot:
-    edges, values = np.array_split(np.frombuffer(zlib.decompress(data), "<f8"), 2)
-    return Spot(Steps(edges, values), 0)
+def percents(speeds: Sequence[float | None]) -> str | None:
+    """One for each pump, between commas, and empty where it has none."""
+    if all(speed is None for speed in speeds):
+        return None
+    return ",".join("" if speed is None else f"{100 * speed:.1f}" for speed in speeds)

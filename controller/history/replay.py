@@ -1,68 +1,64 @@
-"""Make a record of a step, and run recorded steps again to see whether they still decide the same."""
+"""Run recorded steps again, to see whether they still decide the same."""
 
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from controller.control import alarms
-from controller.control.explain.reasons import decision_reason
-from controller.control.plan.replan import sample_number
-from controller.control.state import Decision, State, adapt
+from controller.control.poll import Now, Readings
+from controller.control.state import adapt
 from controller.control.step import step
-from controller.history import store
-from controller.history.records import Inputs, Sample, bits
+from controller.history import memory, store
+from controller.history.downtime import Downtime
+from controller.history.records import Inputs, Sample
+from controller.history.sample import ANSWERED, to_sample
+from controller.history.schema import SavedStep
 from controller.model.station import Station
-
-
-def to_sample(station: Station, inputs: Inputs, after: State, decision: Decision) -> Sample | None:
-    """A row for each plan, and for each sample at which none could be made."""
-    before, readings, now, _ = inputs
-    if decision.plan:
-        was = tuple(
-            m.wanted if decision.trigger != "taking over" and before.handshake.wrote else n.running
-            for m, n in zip(before.motors, after.motors, strict=True)
-        )
-        reason = decision_reason(station, decision.plan, was, after.motors, now.steady_s)
-    elif sample_number(station, now.utc_s) != sample_number(station, before.now.utc_s):
-        reason = "; ".join(["No plan was made", *(entry.message for entry in alarms.raised(after.alarms))])
-    else:
-        return None
-    volume, known = decision.volume_m3, bool(readings.running) and None not in readings.running
-    inflow = outflow = None
-    if volume is not None:
-        # Only the net flow can be seen. What is uncertain is the demand where pumps fill, and else the inflow.
-        net, reservoir = after.flows.estimate.inflow_m3s, station.reservoir
-        inflow = reservoir.inflow.at(now.utc_s) if station.fills else reservoir.outflow.at(now.utc_s) + net
-        outflow = inflow - net
-    power = (
-        station.pumps.duty(tuple(m.running for m in after.motors), after.level.volume_m3 or 0.0)[1] if known else None
-    )
-    running, price = bits(readings.running) if known else None, station.tariff.price_at(now.utc_s)
-    figures = readings.level_m, volume, inflow, outflow, running, bits(decision.pumps), power, price
-    return Sample(now.utc_s, decision.mode.value, *figures, decision.trigger or "sample", reason)
 
 
 class Replayed(NamedTuple):
     recorded: Sample
     again: Sample | None  # None if the station's pumps have changed since, or it is no longer a sample
+    exact: bool  # or it was planned again from what a restart keeps, since another release recorded it
 
     @property
     def differs(self) -> bool:
-        return not self.again or (self.again.mode, self.again.wanted) != (self.recorded.mode, self.recorded.wanted)
+        if not self.again:
+            return True
+        then, now = ((s.mode, s.wanted, s.wanted_speeds) for s in (self.recorded, self.again))
+        return then != now
 
 
 def replay(station: Station, database: sqlite3.Connection, start_s: float, end_s: float) -> Iterator[Replayed]:
     """Each step starts from its own recorded state, with the prices that were known then."""
-    names, then, setting = [pump.name for pump in station.pumps.each], station, None
-    for recorded, inputs, spot in store.read_steps(database, start_s, end_s):
-        if setting != (setting := (inputs.shadow, spot)):
-            then = replace(station, control=replace(station.control, shadow=inputs.shadow))
+    names = [pump.name for pump in station.pumps.each]
+    then, setting = station, None
+    for recorded, saved, inputs, spot in store.read_steps(database, start_s, end_s):
+        if setting != (saved.shadow, spot):
+            setting = (saved.shadow, spot)
+            then = replace(station, control=replace(station.control, shadow=saved.shadow))
             then = then.with_spot(spot) if spot else then
-        if [motor.name for motor in inputs.state.motors] != names:
-            yield Replayed(recorded, None)
-            continue
-        state = adapt(then, inputs.state, inputs.now)._replace(
-            demand=inputs.state.demand, planning=inputs.state.planning
-        )
-        yield Replayed(recorded, to_sample(then, inputs, *step(then, state, inputs.readings, inputs.now)))
+        if [motor.name for motor in saved.before.motors] != names:
+            again = None
+        elif inputs:
+            again = _step_again(then, inputs)
+        else:
+            again = _plan_again(then, recorded, saved)
+        yield Replayed(recorded, again, exact=inputs is not None)
+
+
+def _step_again(station: Station, inputs: Inputs) -> Sample | None:
+    state = adapt(station, inputs.state)._replace(planning=inputs.state.planning)
+    return to_sample(station, inputs, *step(station, state, inputs.readings, inputs.now))
+
+
+def _plan_again(station: Station, recorded: Sample, saved: SavedStep) -> Sample | None:
+    """Only the plan is made again. Who was in control, and whether the level could be trusted, stand as recorded."""
+    if recorded.volume_m3 is None or recorded.running is None or recorded.trigger == ANSWERED:
+        return recorded
+    now = Now(recorded.utc_s, 0.0)
+    state = memory.restore(station, saved.before._replace(alarms=()), now, Downtime(saved.seconds, saved.seconds))
+    running = tuple(bit == "1" for bit in recorded.running)
+    readings = Readings(level_m=recorded.level_m, running=running, available=saved.available)
+    again = to_sample(station, Inputs(state, readings, now, saved.shadow), *step(station, state, readings, now))
+    return again and again._replace(mode=recorded.mode)

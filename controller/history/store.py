@@ -5,9 +5,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from controller.errors import InputError
-from controller.history.records import Inputs, Memory, Record, Sample, pack, pack_prices, unpack, unpack_prices
+from controller.history.packing import (
+    pack_memory,
+    pack_prices,
+    pack_step,
+    storable,
+    unpack_memory,
+    unpack_prices,
+    unpack_step,
+)
+from controller.history.records import Inputs, Record, Sample
+from controller.history.schema import Memory, SavedStep
 from controller.model.tariff import Spot
 
 FILE_NAME = "history.sqlite3"
@@ -28,9 +39,26 @@ MIGRATIONS = (
     CREATE TABLE prices (digest TEXT PRIMARY KEY, data BLOB NOT NULL);
     CREATE TABLE memory (id INTEGER PRIMARY KEY CHECK (id = 1), data BLOB NOT NULL, prices TEXT);
     """,
+    # Documents stay as they were written: each says which format it has.
+    """
+    ALTER TABLE samples ADD COLUMN speeds TEXT;
+    ALTER TABLE samples ADD COLUMN wanted_speeds TEXT;
+    ALTER TABLE samples ADD COLUMN site_kw REAL;
+    CREATE TABLE memories (shadow INTEGER PRIMARY KEY, data BLOB NOT NULL, prices TEXT);
+    INSERT INTO memories SELECT 0, data, prices FROM memory;
+    DROP TABLE memory;
+    """,
 )
 FORMAT = len(MIGRATIONS)
 _SAMPLE = ", ".join(Sample._fields)
+_SAMPLE_1 = ", ".join(field for field in Sample._fields if field not in Sample._field_defaults)
+
+
+class RecordedStep(NamedTuple):
+    sample: Sample
+    saved: SavedStep
+    inputs: Inputs | None  # if this release can take the very same step
+    spot: Spot | None
 
 
 class NewerFormatError(Exception):
@@ -72,12 +100,10 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
 
 
 def is_damage(error: Exception) -> bool:
+    """Only SQLite's own word counts: anything else may be a fault in what was being written."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return isinstance(error, ValueError) or code in (
-        sqlite3.SQLITE_CORRUPT,
-        sqlite3.SQLITE_NOTADB,
-        sqlite3.SQLITE_ERROR,
-    )
+    incomplete = code == sqlite3.SQLITE_ERROR and str(error).startswith(("no such table", "unsupported file format"))
+    return incomplete or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def set_aside(path: Path) -> Path:
@@ -88,25 +114,36 @@ def set_aside(path: Path) -> Path:
     return kept
 
 
-def write(database: sqlite3.Connection, records: Sequence[Record]) -> None:
-    """All or nothing."""
+def write(database: sqlite3.Connection, records: Sequence[Record], earlier_s: float) -> None:
+    """All or nothing. `earlier_s` is what `recorded_s` gave before this run wrote anything."""
     digests: dict[Spot | None, str | None] = {None: None}
     with database:
         for _, events, sample, inputs, spot in records:
+            steady_s = earlier_s + inputs.now.steady_s
             if spot and spot not in digests:
                 digests[spot], data = pack_prices(spot)
                 database.execute("INSERT OR IGNORE INTO prices VALUES (?, ?)", (digests[spot], data))
             if sample:
-                row = (*sample, inputs.now.steady_s, digests[spot], pack(inputs))
-                database.execute(f"INSERT INTO samples VALUES (NULL{', ?' * len(row)})", row)
+                row = (*sample._replace(reason=storable(sample.reason)), steady_s, digests[spot], pack_step(inputs))
+                marks = ", ".join("?" * len(row))
+                database.execute(f"INSERT INTO samples ({_SAMPLE}, steady_s, prices, inputs) VALUES ({marks})", row)
             for raised, entry in events:
-                event = (inputs.now.utc_s, "raised" if raised else "cleared", entry.code, entry.subject, entry.message)
-                database.execute("INSERT INTO alarms VALUES (NULL, ?, ?, ?, ?, ?, ?)", (*event, inputs.now.steady_s))
-        database.execute("REPLACE INTO memory VALUES (1, ?, ?)", (pack(records[-1].memory), digests[records[-1].spot]))
+                words = ("raised" if raised else "cleared", entry.code, entry.subject, entry.message)
+                event = (inputs.now.utc_s, *map(storable, words), steady_s)
+                database.execute("INSERT INTO alarms VALUES (NULL, ?, ?, ?, ?, ?, ?)", event)
+        last = records[-1]
+        memory = (last.inputs.shadow, pack_memory(last.memory), digests[last.spot])
+        database.execute("REPLACE INTO memories VALUES (?, ?, ?)", memory)
+
+
+def recorded_s(database: sqlite3.Connection) -> float:
+    """The history's own clock. It runs only while a daemon does, so no wall clock or downtime can age a row."""
+    query = "SELECT steady_s FROM {} ORDER BY id DESC LIMIT 1"
+    rows = [database.execute(query.format(table)).fetchone() for table in ("samples", "alarms")]
+    return max((float(row[0]) for row in rows if row), default=0.0)
 
 
 def prune(database: sqlite3.Connection, before_steady_s: float) -> None:
-    """By the steady clock, so that a wall clock which leaps ahead cannot empty the history."""
     with database:
         for table in ("samples", "alarms"):
             first_kept = f"(SELECT id FROM {table} WHERE steady_s >= ? ORDER BY id LIMIT 1)"
@@ -114,20 +151,29 @@ def prune(database: sqlite3.Connection, before_steady_s: float) -> None:
             limit = f"max(coalesce({first_kept}, {last} + 1), {last} + 1 - ?)"
             database.execute(f"DELETE FROM {table} WHERE id < {limit}", (before_steady_s, MOST_ROWS))
         database.execute(
-            "DELETE FROM prices WHERE digest IS NOT (SELECT prices FROM memory) "
+            "DELETE FROM prices WHERE NOT EXISTS (SELECT 1 FROM memories WHERE prices = digest) "
             "AND NOT EXISTS (SELECT 1 FROM samples WHERE prices = digest)"
         )
 
 
-def read_memory(database: sqlite3.Connection) -> tuple[Memory | None, Spot | None]:
-    query = "SELECT memory.data, prices.data FROM memory LEFT JOIN prices ON digest = memory.prices"
-    memory, prices = database.execute(query).fetchone() or (None, None)
-    return memory and unpack(Memory, memory), prices and unpack_prices(prices)
+def read_memory(database: sqlite3.Connection, shadow: bool) -> tuple[Memory | None, Spot | None]:
+    """What the last daemon of this kind left; or if there was none, what the other kind did."""
+    query = (
+        "SELECT memories.data, prices.data FROM memories LEFT JOIN prices ON digest = memories.prices "
+        "ORDER BY shadow = ? DESC"
+    )
+    memory, prices = database.execute(query, (shadow,)).fetchone() or (None, None)
+    return memory and unpack_memory(memory), prices and unpack_prices(prices)
+
+
+def _sample_columns(database: sqlite3.Connection) -> str:
+    """A reader migrates nothing."""
+    return _SAMPLE_1 if database.execute("PRAGMA user_version").fetchone()[0] == 1 else _SAMPLE
 
 
 def read_samples(database: sqlite3.Connection, start_s: float, end_s: float) -> Iterator[Sample]:
-    query = f"SELECT {_SAMPLE} FROM samples WHERE utc_s >= ? AND utc_s < ? ORDER BY utc_s"
-    return map(Sample._make, database.execute(query, (start_s, end_s)))
+    query = f"SELECT {_sample_columns(database)} FROM samples WHERE utc_s >= ? AND utc_s < ? ORDER BY utc_s"
+    return (Sample(*row) for row in database.execute(query, (start_s, end_s)))
 
 
 def read_alarms(
@@ -137,16 +183,15 @@ def read_alarms(
     return database.execute(query, (start_s, end_s))
 
 
-def read_steps(
-    database: sqlite3.Connection, start_s: float, end_s: float
-) -> Iterator[tuple[Sample, Inputs, Spot | None]]:
-    query = f"SELECT {_SAMPLE}, inputs, prices FROM samples WHERE utc_s >= ? AND utc_s < ? ORDER BY id"
+def read_steps(database: sqlite3.Connection, start_s: float, end_s: float) -> Iterator[RecordedStep]:
+    columns = _sample_columns(database)
+    query = f"SELECT {columns}, inputs, prices FROM samples WHERE utc_s >= ? AND utc_s < ? ORDER BY id"
     last, spot = None, None
     for *sample, inputs, digest in database.execute(query, (start_s, end_s)):
         if digest != last:
             row = database.execute("SELECT data FROM prices WHERE digest = ?", (digest,)).fetchone()
             last, spot = digest, unpack_prices(row[0]) if row else None
-        yield Sample._make(sample), unpack(Inputs, inputs), spot
+        yield RecordedStep(Sample(*sample), *unpack_step(inputs), spot)
 
 
 @contextmanager
