@@ -69,6 +69,25 @@ def test_a_bad_value_names_the_file_the_key_and_the_remedy(setting, key, remedy)
     assert "hunter2" not in str(error.value)
 
 
+@pytest.mark.parametrize(
+    "setting",
+    [
+        'reservoir.limits=[{max="1 ML", dates=["2025-06-01"]}]',
+        'reservoir.pattern=[{inflow="1 ML/day", dates=["2025-06-01"]}]',
+        "pumps.K1.max_power=200 kW",
+        "pumps.K1.start_cost=5",
+        "pumps.K1.max_rest=1 h",
+        "station.min_power=100 kW",
+        "tariff.months=[6]",
+        "tariff.timezone=UTC",
+    ],
+)
+def test_an_unknown_key_gets_no_advice_that_would_change_its_meaning(setting):
+    with pytest.raises(InputError) as error:
+        station(setting)
+    assert not re.search("Move it|Did you mean", str(error.value))
+
+
 def test_every_problem_is_reported_at_once():
     with pytest.raises(InputError) as error:
         station("control.sample=5", "station.colour=red", "pumps[0].power=3 m")
