@@ -15,7 +15,7 @@ from controller.model.station import Station
 def summarise(station: Station, plan: Plan, notes: Sequence[str]) -> dict[str, Any]:
     iso, spot, names = station.calendar.iso, station.tariff.spot, [pump.name for pump in station.pumps.each]
     start_s, end_s = plan.edges_s[[0, -1]].tolist()
-    counts, kwh = station.pumps.counts[plan.modes], plan.power_kw * station.control.sample_s / 3600
+    counts, kwh = station.pumps.counts[plan.modes], plan.power_kw * plan.stage_s / 3600
     starts, cost = int(np.maximum(np.diff(counts, axis=0, prepend=0), 0).sum()), float(kwh @ plan.price_per_kwh)
     if spot and not (spot.covers(plan.edges_s[0]) and spot.covers(plan.edges_s[-1])):
         span = f"from {iso(spot.known.edges[0])} until {iso(spot.known_until_s)}"
@@ -32,7 +32,7 @@ def summarise(station: Station, plan: Plan, notes: Sequence[str]) -> dict[str, A
         "energy_kwh": float(kwh.sum()),
         "energy_cost": cost,
         "starts": starts,
-        "objective": cost + starts * station.control.start_cost + plan.terminal_cost,
+        "objective": cost + starts * plan.start_cost + plan.terminal_cost,
         "feasible": bool(plan.stray_m3.max() <= STRAY_M3),
         "prices_known_until": spot and iso(spot.known_until_s),
         "changes": [
