@@ -1,9 +1,10 @@
 """A station's water and PLC, wired together, with the things that can go wrong."""
 
+import math
 import random
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, field, replace
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
@@ -40,6 +41,8 @@ class Plant:
         self.faults = Faults()
         self.water = _water(station, volume_m3, truth.pump_scale)
         self.program = _program(station, self.water, stagger_s)
+        self._rated_limits_kw = {math.inf: math.inf}
+        self.program.max_power_kw = self.rated_limit_kw(station.pumps.max_power_kw)
         self.running = (False,) * len(station.pumps.each)
         self.speeds = (0.0,) * len(self.running) if station.pumps.has_drives else ()  # zero for a pump that stands
         self.trace: Trace | None = None
@@ -83,6 +86,18 @@ class Plant:
         speeds = [drive.fallback_speed for drive in self.program.drives] if self.speeds else ()
         return self.water.duty(running, volume_m3, speeds)
 
+    def rated_limit_kw(self, max_power_kw: float) -> float:
+        """A limit as the PLC must be given it. It adds up ratings, but pumps on one main may draw less together."""
+        if max_power_kw not in self._rated_limits_kw:
+            drives, reservoir = self.program.drives, self.station.reservoir
+            top, limit_kw = [drive.max_speed for drive in drives], max_power_kw
+            for running in product((False, True), repeat=len(drives)):
+                together_kw = max(self.water.duty(running, m3, top)[1] for m3 in (reservoir.min_m3, reservoir.max_m3))
+                if together_kw <= max_power_kw:
+                    limit_kw = max(limit_kw, sum(drive.power_kw for drive in compress(drives, running)))
+            self._rated_limits_kw[max_power_kw] = limit_kw
+        return self._rated_limits_kw[max_power_kw]
+
     def tick(self) -> None:
         """One scan of the PLC, then the water moves."""
         inflow_m3s, low_m3, high_m3, site_kw, _, max_power_kw, stages = self._coming()
@@ -91,7 +106,7 @@ class Plant:
         if stages:
             program.stages = stages
         if self.station.events.each:
-            program.max_power_kw = min(self.station.pumps.max_power_kw, max_power_kw)
+            program.max_power_kw = self.rated_limit_kw(min(self.station.pumps.max_power_kw, max_power_kw))
         self._scan(available, low_m3, high_m3)
 
         drives = program.drives
@@ -104,7 +119,7 @@ class Plant:
         self._meter_kw = power_kw + site_kw
         if trace := self.trace:
             if self.running != before:
-                everyone = faults.plc_stopped or max_power_kw < np.inf
+                everyone = faults.plc_stopped or max_power_kw < math.inf
                 trace.excuse(i for i, free in enumerate(available) if everyone or not free or i in faults.forced)
             if inflow_m3s > wanted_m3s:
                 trace.unserved_m3 += max(min(inflow_m3s, 0.0) - wanted_m3s, 0.0) * self.tick_s
