@@ -19,8 +19,9 @@ if [ "${1:-}" = --bundle ] && [ $# -eq 2 ]; then
     tools=$(mktemp -d)
     trap 'rm -rf "$tools"' EXIT
     "$python" -m venv "$tools"
+    rm -f "$2"/wheels/pump_mpc-*.whl # of an earlier version, which would conflict with this one
     "$tools/bin/pip" wheel --quiet --wheel-dir "$2/wheels" --constraint "$here/constraints.txt" "$here/.."
-    cp "$here/install.sh" "$here/constraints.txt" "$here/pump-mpc@.service" "$2"
+    cp "$here/install.sh" "$here/constraints.txt" "$here"/pump-mpc*@.* "$2"
     echo "Copy $2 to the plant's machine, and run its install.sh as root."
     exit
 fi
@@ -42,7 +43,7 @@ fi
 "$prefix/bin/pip" install --quiet --force-reinstall --no-deps "$@" # even if its version number is unchanged
 
 mkdir -p "$root/etc/pump-mpc" "$root/etc/systemd/system" "$root/usr/local/bin"
-install -m 644 "$here/pump-mpc@.service" "$root/etc/systemd/system/"
+install -m 644 "$here"/pump-mpc*@.* "$root/etc/systemd/system/"
 ln -sf "$prefix/bin/pump-mpc" "$prefix/bin/pump-sim" "$root/usr/local/bin/"
 if [ -z "$root" ]; then
     id pump-mpc >/dev/null 2>&1 ||
