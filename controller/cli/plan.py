@@ -39,39 +39,36 @@ def plan(
 
     from controller.control.explain.summary import summarise
     from controller.control.plan.replan import plan_from_rest
+    from controller.web.plan_readout import plan_readout
 
     try:
         made = plan_from_rest(station, volume_m3, start_s, method is Method.PAPER)
     except ValueError as error:
         raise InputError(f"{station_file}: --method: {error}. Use --method exact.") from None
     summary = summarise(station, made, loaded.notes)
+    shown = plan_readout(summary, station)
     common.print_notes(summary["notes"])
     if html:
         from controller.web.charts import figure, planned
         from controller.web.pages import render
 
+        chart = figure(station, [planned(station, made)], reserve_m3=made.reserve_m3)
         with common.replacing(html) as path:
-            path.write_text(
-                render("plan.html", plan=summary, figure=figure(station, [planned(station, made)])), "utf-8"
-            )
+            path.write_text(render("plan.html", plan=summary, r=shown, figure=chart), "utf-8")
     if as_json:
         return common.print_json(summary)
 
-    print(f"{station.name}, from {station.calendar.local(start_s):%a %Y-%m-%d %H:%M %Z} at {volume_m3:,.0f} m3\n")
-    rows = [
-        [
-            c["time"][5:16].replace("T", " "),
-            " ".join(c["pumps"]) or "-",
-            f"{c['volume_m3']:,.0f}",
-            f"{c['price_per_kwh']:.4f}",
-            c["text"],
-        ]
-        for c in summary["changes"]
-    ]
-    common.print_table(["When", "Running", "m3", f"{station.tariff.currency}/kWh", "Why"], rows, right=(2, 3))
-    ending = f"it ends at {made.volume_m3[-1]:,.0f} m3"
-    cost = f"{station.tariff.currency} {summary['energy_cost']:,.2f}"
-    print(f"\n{summary['energy_kwh']:,.0f} kWh for {cost}, with {summary['starts']} starts; {ending}.")
+    print(f"{station.name}, from {station.calendar.local(start_s):%a %Y-%m-%d %H:%M %Z} at {shown.start}\n")
+    for event in summary["events"]:
+        print(f"{event['name']}, {event['when']}: {event['text']}.")
+    if summary["events"]:
+        print()
+    common.print_table(*shown.changes, right=(2, 3, 4))
+    print()
+    if shown.bill.rows:
+        common.print_table(*shown.bill, right=(1, 2))
+        print()
+    print("\n".join([shown.totals, *shown.remarks]))
     print(
         "The band is held." if summary["feasible"] else "The band is NOT held: this is the schedule that strays least."
     )

@@ -17,6 +17,7 @@ _CUSTOMARY = {
     "volume": ("gal", "kgal", "MG", "ft3", "acre-ft"),
     "flow": ("gpm", "MGD", "cfs", "gal/h", "gal/day"),
 }
+_DEEP_M = 5.0  # however much deeper it is, a level is still shown to a centimetre, or a tenth of a foot
 _MANY_M3 = 2000  # over half a million gallons: from here a tank is spoken of in MG
 
 
@@ -31,7 +32,7 @@ def build_units(keys: StationFile, reservoir: Reservoir, pumps: PumpSet) -> Unit
     volume = _first(of_reservoir, "volume") or _volume_beside(flow, customary, reservoir.max_m3)
     depth_m = reservoir.shape.level(reservoir.max_m3) - reservoir.shape.level(reservoir.min_m3)
     return Units(
-        level=_unit(level, "length", depth_m),
+        level=_unit(level, "length", min(depth_m, _DEEP_M)),
         volume=_unit(volume, "volume", reservoir.band_m3),
         flow=_unit(flow, "flow", pumps.capacity_m3s / len(pumps.each)),
     )

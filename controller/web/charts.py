@@ -79,7 +79,7 @@ class _Canvas:
         return {"type": kind, "x0": x0, "x1": x1, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"} | style
 
 
-def figure(station: Station, runs: Sequence[Run], now_s: float | None = None) -> Plain:
+def figure(station: Station, runs: Sequence[Run], now_s: float | None = None, reserve_m3: float = 0.0) -> Plain:
     canvas = _Canvas(station, min(run.edges_s[0] for run in runs), max(run.edges_s[-1] for run in runs))
     units, pumps = station.units, len(station.pumps.each)
     data = _limits(canvas)
@@ -97,7 +97,7 @@ def figure(station: Station, runs: Sequence[Run], now_s: float | None = None) ->
         "yaxis2": _axis("Pumps", domain=[0.23, 0.42], dtick=1 + pumps // 5, range=[-0.2, pumps + 0.2]),
         "yaxis3": _axis(f"{station.tariff.currency}/kWh", domain=[0, 0.19], rangemode="tozero"),
         "yaxis4": _volume_axis(canvas),
-        "shapes": [*_periods(canvas), *_events(canvas), *_moments(canvas, now_s)],
+        "shapes": [*_periods(canvas), *_reserve(canvas, reserve_m3), *_events(canvas), *_moments(canvas, now_s)],
         "legend": {"orientation": "h", "y": 1.01, "yanchor": "bottom"},
         "margin": {"l": 10, "r": 10, "t": 10, "b": 40},
         "paper_bgcolor": "rgba(0,0,0,0)",
@@ -156,6 +156,16 @@ def _periods(canvas: _Canvas) -> list[Plain]:
         for count, i in enumerate(np.flatnonzero(period.values == value)):
             shapes.append(canvas.mark("rect", *period.edges[i : i + 2], name=name, showlegend=not count, **shade))
     return shapes
+
+
+def _reserve(canvas: _Canvas, reserve_m3: float) -> list[Plain]:
+    if not reserve_m3:
+        return []
+    reservoir = canvas.station.reservoir
+    edge_m3 = reservoir.min_m3 + reserve_m3 if canvas.station.fills else reservoir.max_m3 - reserve_m3
+    (level,) = canvas.levels(np.array([edge_m3])).tolist()
+    place = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "yref": "y", "y0": level, "y1": level}
+    return [place | {"name": "Reserve", "showlegend": True, "line": {"width": 1, "color": _GREY, "dash": "dashdot"}}]
 
 
 def _events(canvas: _Canvas) -> list[Plain]:

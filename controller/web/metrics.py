@@ -18,6 +18,8 @@ _GAUGES = {  # metric: (key of the status, help)
     "min_volume_cubic_meters": ("min_volume_m3", "The lower limit in force"),
     "max_volume_cubic_meters": ("max_volume_m3", "The upper limit in force"),
     "margin_cubic_meters": ("margin_m3", "The distance kept from the limits"),
+    "reserve_cubic_meters": ("reserve_m3", "The room kept free for what no forecast sees"),
+    "lasts_without_power_seconds": ("lasts_without_power_s", "Until it would leave the band; absent if over a week"),
     "net_inflow_cubic_meters_per_hour": ("net_inflow_m3h", "The estimated net inflow"),
     "pump_flow_ratio": ("pump_flow_factor", "The pumps' estimated flow over their rated flow"),
     "price_per_kwh": ("price_per_kwh", "The price now, in the tariff's currency"),

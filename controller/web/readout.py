@@ -63,7 +63,7 @@ def _plan(status: Status) -> list[Row]:
 
 def _reservoir(status: Status, units: Units) -> list[Row]:
     rows = [("Band", f"{units.level.number(status['min_level_m'])} to {units.level(status['max_level_m'])}")]
-    if status.get("reserve_m3") is not None:
+    if status.get("reserve_m3"):
         rows.append(("Reserve", units.volume(status["reserve_m3"])))
     if status["level_m"] is not None and "lasts_without_power_s" in status:
         rows.append(("Without power it would last", lasting(status["lasts_without_power_s"])))
@@ -78,7 +78,7 @@ def _reservoir(status: Status, units: Units) -> list[Row]:
 
 
 def lasting(seconds: float | None) -> str:
-    return "beyond the forecast" if seconds is None else duration(seconds)
+    return "over a week" if seconds is None else duration(seconds)
 
 
 def _pumps(status: Status, units: Units) -> Table:

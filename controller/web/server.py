@@ -142,7 +142,7 @@ def _live(snapshot: Snapshot, values: dict[str, Any]) -> web.Response:
     if snapshot.plan:
         name = "Planned" if values["plan_in_force"] else "What pump-mpc would do"
         runs.append(planned(station, snapshot.plan, "dot", name))
-    chart = figure(station, runs, snapshot.state.now.utc_s) if runs else None
+    chart = figure(station, runs, snapshot.state.now.utc_s, values["reserve_m3"]) if runs else None
     shown = readout(values)
     above, below = (render(template, s=values, r=shown) for template in ("live.html", "below.html"))
     return web.json_response({"html": above, "below": below, "figure": chart, "stale": values["stale"]})

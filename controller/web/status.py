@@ -12,6 +12,7 @@ from controller.control.explain.phrases import event_values
 from controller.control.explain.reasons import Change
 from controller.control.explain.who import STALLED, who
 from controller.control.handover import Mode, Phase
+from controller.control.learn.reserve import lasts_without_power_s
 from controller.control.plan.planner import Plan
 from controller.control.poll import Readings
 from controller.control.state import Decision, State
@@ -81,8 +82,8 @@ def _control(snapshot: Snapshot, stale: bool) -> dict[str, Any]:
 
 def _reservoir(snapshot: Snapshot) -> dict[str, Any]:
     station, state, volume_m3 = snapshot.station, snapshot.state, snapshot.decision.volume_m3
-    reservoir, estimate = station.reservoir, state.reservoir.flows.estimate
-    low_m3, high_m3 = reservoir.low.at(state.now.utc_s), reservoir.high.at(state.now.utc_s)
+    reservoir, flows, utc_s = station.reservoir, state.reservoir.flows, state.now.utc_s
+    low_m3, high_m3 = reservoir.low.at(utc_s), reservoir.high.at(utc_s)
     return {
         "action": "fill" if station.fills else "drain",
         "level_m": None if volume_m3 is None else reservoir.shape.level(volume_m3),
@@ -92,9 +93,11 @@ def _reservoir(snapshot: Snapshot) -> dict[str, Any]:
         "min_volume_m3": low_m3,
         "max_volume_m3": high_m3,
         "margin_m3": sum(state.planning.margin),
-        "net_inflow_m3h": 3600 * estimate.inflow_m3s,
+        "reserve_m3": state.planning.reserve_m3,
+        "lasts_without_power_s": None if volume_m3 is None else lasts_without_power_s(station, flows, volume_m3, utc_s),
+        "net_inflow_m3h": 3600 * flows.estimate.inflow_m3s,
         "pumped_m3h": _pumped_m3h(snapshot),
-        "pump_flow_factor": estimate.pump_factor,
+        "pump_flow_factor": flows.estimate.pump_factor,
     }
 
 

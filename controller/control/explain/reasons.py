@@ -12,8 +12,10 @@ from controller.control.watch.motors import Motor
 from controller.model.calendar import DAY_S
 from controller.model.events import Event
 from controller.model.station import Station
+from controller.solver.problem import Floats
 
 _PRICE_STEP = 0.15  # of the plan's range of prices: a smaller change explains nothing
+_NEAR = 0.04  # of the band: a level this close to another is as good as there
 
 
 class Change(NamedTuple):
@@ -44,7 +46,7 @@ def changes(
         after = choose(station, motors, locks, int(plan.modes[stage]), then_s)
         if after == on:
             continue
-        utc_s = _at_a_sample(station, plan, stage) if live else float(plan.edges_s[stage])
+        utc_s = _at_a_sample(plan, stage) if live else float(plan.edges_s[stage])
         found.append(Change(utc_s, after, describe(station, plan, stage, on, after, utc_s), stage))
         motors = tuple(
             motor._replace(running=runs, changed_s=then_s, run_s=3600 * motor.hours(then_s))
@@ -62,10 +64,9 @@ def _stages_of_change(station: Station, plan: Plan, on: tuple[bool, ...]) -> lis
     return sorted({*counted.tolist(), *swapped.tolist()})
 
 
-def _at_a_sample(station: Station, plan: Plan, stage: int) -> float:
+def _at_a_sample(plan: Plan, stage: int) -> float:
     """The stages of a plan made between samples begin at odd times, but its later changes will be made at samples."""
-    sample_s = station.control.sample_s
-    return float(round(plan.edges_s[stage] / sample_s) * sample_s if stage else plan.edges_s[0])
+    return float(round(plan.edges_s[stage] / plan.stage_s) * plan.stage_s if stage else plan.edges_s[0])
 
 
 def decision_reason(
@@ -101,7 +102,7 @@ def _clock(station: Station, plan: Plan, utc_s: float) -> str:
 
 
 def _event_reason(station: Station, plan: Plan, stage: int, before: tuple[bool, ...], after: tuple[bool, ...]) -> str:
-    """The event that brings this change about, if one does."""
+    """The event, or the limit by time of day, that brings this change about, if one does."""
     begins_s, ends_s = plan.edges_s[stage : stage + 2].tolist()
     stopping = {i for i, (was, runs) in enumerate(zip(before, after, strict=True)) if was and not runs}
     power_kw = station.pumps.duty(before, float(plan.volume_m3[stage]))[1]
@@ -116,6 +117,8 @@ def _event_reason(station: Station, plan: Plan, stage: int, before: tuple[bool, 
             return f'now that "{event.name}" is over'
     if event_ahead := _prepared_for(station, plan, stage):
         return f'to {_prepare(station)} before "{event_ahead.name}" at {_clock(station, plan, event_ahead.from_s)}'
+    if (limit_s := _limit_ahead_s(station, plan, stage)) is not None:
+        return f"to meet the tighter limit at {_clock(station, plan, limit_s)}"
     return ""
 
 
@@ -125,9 +128,20 @@ def _prepared_for(station: Station, plan: Plan, stage: int) -> Event | None:
     for event in station.events.during(plan.edges_s[stage], plan.edges_s[last]):
         needs_room = event.limits_pumps or (event.min_m3 if station.fills else event.max_m3) is not None
         dearer = (event.price_per_kwh or 0) > plan.price_per_kwh[stage]
-        if event.from_s > plan.edges_s[stage] and (needs_room or dearer):
+        then_m3 = float(np.interp(event.from_s, plan.edges_s, plan.volume_m3))
+        gains = station.urgency(then_m3) < station.urgency(float(plan.volume_m3[stage])) - _NEAR
+        if gains and (needs_room or dearer):
             return event
     return None
+
+
+def _limit_ahead_s(station: Station, plan: Plan, stage: int) -> float | None:
+    """When the extra pumping from this stage only just meets a limit that is tighter than now."""
+    ahead = slice(stage, stage + _lasts(station, plan, stage) + 2)
+    limit_m3 = station.pump_sign * (plan.low_m3 if station.fills else plan.high_m3)[ahead]
+    spare_m3 = station.pump_sign * plan.volume_m3[1:][ahead] - limit_m3
+    met = np.flatnonzero((limit_m3 > limit_m3[0]) & (spare_m3 < _NEAR * station.reservoir.band_m3))
+    return _at_a_sample(plan, stage + int(met[0]) + 1) if met.size else None
 
 
 def _lasts(station: Station, plan: Plan, stage: int) -> int:
@@ -140,19 +154,31 @@ def _prepare(station: Station) -> str:
     return "fill up" if station.fills else "make room"
 
 
+def _working_band(station: Station, plan: Plan, stages: slice) -> tuple[Floats, Floats]:
+    """The limits, less the reserve."""
+    low_m3, high_m3, reservoir = plan.low_m3[stages], plan.high_m3[stages], station.reservoir
+    if station.fills:
+        return np.maximum(low_m3, reservoir.min_m3 + plan.reserve_m3), high_m3
+    return low_m3, np.minimum(high_m3, reservoir.max_m3 - plan.reserve_m3)
+
+
 def _why(station: Station, plan: Plan, stage: int, flow_before: float, flow_after: float) -> str:
     price, more = plan.price_per_kwh, flow_after > flow_before
-    step, sample_s = _PRICE_STEP * float(price.max() - price.min()), plan.edges_s[1] - plan.edges_s[0]
+    step = _PRICE_STEP * float(price.max() - price.min())
     if plan.cuts_min_run and stage == 0:
         return "cutting a minimum run short to protect the reservoir"
 
     # What would happen within the next few stages if nothing changed?
     ahead = slice(stage, stage + 3)
-    drift = np.cumsum(plan.inflow_m3s[ahead] + station.pump_sign * flow_before) * sample_s
-    unchanged, near = plan.volume_m3[stage] + drift, 0.04 * station.reservoir.band_m3
-    too_high, too_low = (unchanged > plan.high_m3[ahead] - near).any(), (unchanged < plan.low_m3[ahead] + near).any()
+    drift = np.cumsum(plan.inflow_m3s[ahead] + station.pump_sign * flow_before) * plan.stage_s
+    unchanged, near = plan.volume_m3[stage] + drift, _NEAR * station.reservoir.band_m3
+    low_m3, high_m3 = _working_band(station, plan, ahead)
+    too_high, too_low = (unchanged > high_m3 - near).any(), (unchanged < low_m3 + near).any()
     forced = (too_low if station.fills == more else too_high) and flow_after != flow_before
     limit = "to stay above the lower limit" if station.fills == more else "to stay below the upper limit"
+    at_the_limit = (unchanged < plan.low_m3[ahead] + near) | (unchanged > plan.high_m3[ahead] - near)
+    if more and plan.reserve_m3 and not at_the_limit.any():
+        limit = "to keep the reserve"
 
     def price_at(index: int, fallback: str) -> str:
         # A stage may straddle the change, so look for the minute at which the price really moves.
@@ -183,4 +209,4 @@ def _why(station: Station, plan: Plan, stage: int, flow_before: float, flow_afte
         return "while the price is low" if rises.size else f"{limit} later on"
     if falls.size and (not rises.size or falls[0] < rises[0]):
         return f"to wait for {price_at(stage + falls[0], 'price fall')}"
-    return "as the reservoir can do without it for now"
+    return "as less pumping will do for now"
