@@ -1,24 +1,28 @@
 """[plc] and [web]: where to connect, and how."""
 
-import re
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from controller.config.keys.plc import PlcKeys
 from controller.config.keys.section import BadKeyError
 from controller.config.schema import StationFile
-from controller.model.plc import Plc, PumpTags, Tags
+from controller.config.tags import check_tags
+from controller.model.plc import MODBUS_PORT, Plc, PumpTags, Tags
 from controller.model.reservoir import Reservoir
 from controller.text import units
 
-_NODE_ID = re.compile(r"(ns=\d{1,4};|nsu=[^;]+;)?(i=\d{1,9}|s=.+|g=[-\da-fA-F]{36}|b=[\w+/=]+)")
+_MODBUS_ONLY = {"unit_id", "word_order"}
+_OPC_UA_ONLY = {
+    *("namespace", "application_uri", "certificate", "private_key", "server_certificate"),
+    *("username", "password_file", "allow_clear_password"),
+}
+_NO_PATH = ("", "", ""), ("/", "", "")
 
 
 def build_plc(keys: StationFile, reservoir: Reservoir, path: Path) -> Plc | None:
     if not (plc := keys.plc):
         return None
-    if not _address(plc.endpoint, "opc.tcp"):
-        raise BadKeyError("plc.endpoint", 'write it like "opc.tcp://plc.example:4840", with no user or password in it')
+    _check_protocol(plc)
     offset, scale = 0.0, units.factor(plc.level_unit, "length")
     if plc.level_unit == "%":
         if not keys.reservoir.sensor_range:
@@ -26,13 +30,15 @@ def build_plc(keys: StationFile, reservoir: Reservoir, path: Path) -> Plc | None
         offset, scale = reservoir.sensor_range_m[0], (reservoir.sensor_range_m[1] - reservoir.sensor_range_m[0]) / 100
     if scale is None:
         raise BadKeyError("plc.level_unit", f'"{plc.level_unit}" is not a unit of level. Use m, cm, mm, ft or %')
-    tags = _tags(keys, plc)
+    tags = Tags(**dict(plc.tags), pumps=tuple(PumpTags(**dict(pump.tags)) for pump in keys.pumps))
     if (per_unit := units.factor(plc.flow_unit or "", "flow")) is None and (
         plc.flow_unit or tags.inflow or tags.outflow
     ):
         raise BadKeyError("plc.flow_unit", 'give the unit of the flow meter\'s tag, such as "m3/h"')
     if (kw_per_unit := units.factor(plc.power_unit, "power")) is None:
         raise BadKeyError("plc.power_unit", f'"{plc.power_unit}" is not a unit of power. Use W, kW or MW')
+    if not plc.site_power_scale:
+        raise BadKeyError("plc.site_power_scale", "zero would hide the meter. Give -1 for one that is wired backwards")
     secure = plc.security != "none"
     if plc.username and not secure and not plc.allow_clear_password:
         problem = "with no security the password may cross the network in clear. Choose a plc.security policy, or set"
@@ -45,7 +51,7 @@ def build_plc(keys: StationFile, reservoir: Reservoir, path: Path) -> Plc | None
 
     if plc.private_key and plc.private_key == plc.certificate:
         raise BadKeyError("plc.private_key", "plc.certificate is the same file. Give each its own")
-    return Plc(
+    built = Plc(
         endpoint=plc.endpoint,
         namespace=plc.namespace,
         tags=tags,
@@ -61,30 +67,37 @@ def build_plc(keys: StationFile, reservoir: Reservoir, path: Path) -> Plc | None
         username=plc.username,
         password_file=beside(plc.password_file, ".password"),
         kw_per_unit=kw_per_unit,
+        site_power_scale=plc.site_power_scale,
         poll_s=plc.poll.value,
+        unit_id=plc.unit_id,
+        word_order=plc.word_order,
     )
+    check_tags(built)
+    return built
 
 
-def _tags(keys: StationFile, plc: PlcKeys) -> Tags:
-    tags = Tags(**dict(plc.tags), pumps=tuple(PumpTags(**dict(pump.tags)) for pump in keys.pumps))
-    for tag in tags.every():
-        if not (found := _NODE_ID.fullmatch(tag.node)):
-            raise BadKeyError(tag.key, f'"{tag.node}" is not a NodeId. Write it like "s=R1.Level" or "ns=3;i=1001"')
-        if not found[1] and not plc.namespace:
-            raise BadKeyError("plc.namespace", f"{tag.key} needs it. `pump-mpc browse` lists the namespaces")
-        # A site with no feedback may read its own command as the running signal, and nothing else may share one.
-        for other in tags.every():
-            shared = other.node == tag.node and other != tag
-            if tag.written and shared and (other.role, other.pump) != ("running", tag.pump):
-                raise BadKeyError(tag.key, f"{other.key} is the same tag. Give each its own")
-    return tags
+def _check_protocol(plc: PlcKeys) -> None:
+    if not plc.endpoint.lower().startswith("modbus:"):
+        if not _address(plc.endpoint, "opc.tcp"):
+            examples = '"opc.tcp://plc.example:4840" or "modbus://plc.example:502"'
+            raise BadKeyError("plc.endpoint", f"write it like {examples}, with no user or password in it")
+        for key in sorted(plc.model_fields_set & _MODBUS_ONLY):
+            raise BadKeyError(f"plc.{key}", "only Modbus has this. Remove it")
+        return
+    if not _address(plc.endpoint, "modbus", MODBUS_PORT) or urlsplit(plc.endpoint)[2:] not in _NO_PATH:
+        raise BadKeyError("plc.endpoint", 'write it like "modbus://plc.example:502". The unit goes in plc.unit_id')
+    if plc.security != "none":
+        raise BadKeyError("plc.security", 'Modbus has no security. Write "none", and protect the network instead')
+    for key in sorted(plc.model_fields_set & _OPC_UA_ONLY):
+        raise BadKeyError(f"plc.{key}", "Modbus has no such thing. Remove it")
 
 
-def _address(url: str, scheme: str) -> tuple[str, int] | None:
+def _address(url: str, scheme: str, usual_port: int | None = None) -> tuple[str, int] | None:
     try:
         parts = urlsplit(url)
-        if parts.scheme == scheme and parts.hostname and parts.port is not None and not parts.username:
-            return parts.hostname, parts.port
+        port = usual_port if parts.port is None else parts.port
+        if parts.scheme == scheme and parts.hostname and port is not None and "@" not in parts.netloc:
+            return parts.hostname, port
     except ValueError:
         pass
     return None

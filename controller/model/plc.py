@@ -1,8 +1,23 @@
 """Where the PLC is, and its tags."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+from urllib.parse import urlsplit
+
+MODBUS_PORT = 502
+_FLAGS = ("remote", "following", "level_ok", "command", "running", "available")
+_COUNTS = ("heartbeat", "plc_heartbeat", "state", "alarms", "next_change")
+
+
+def split_element(tag: str) -> tuple[str, int | None]:
+    """An OPC UA tag's node, and its place if it names an element of an array.
+
+    Brackets would not do: many PLCs have nodes whose own names end in them, and count those from one.
+    """
+    found = re.fullmatch(r"(.+);index=(\d{1,6})", tag, re.ASCII)
+    return (found[1], int(found[2])) if found else (tag, None)
 
 
 @dataclass(frozen=True)
@@ -23,6 +38,12 @@ class Tag(NamedTuple):
     @property
     def key(self) -> str:
         return f"plc.tags.{self.role}" if self.pump is None else f"pumps[{self.pump}].tags.{self.role}"
+
+    @property
+    def holds(self) -> Literal["flag", "count", "number"]:
+        if self.role in _FLAGS:
+            return "flag"
+        return "count" if self.role in _COUNTS else "number"
 
     @property
     def for_scada(self) -> bool:
@@ -76,9 +97,15 @@ class Plc:
     username: str | None
     password_file: Path
     kw_per_unit: float = 1.0
+    site_power_scale: float = 1.0
     poll_s: float = 2.0
     unit_id: int = 1
     word_order: str = "big"
+
+    @property
+    def host_and_port(self) -> tuple[str, int]:
+        parts = urlsplit(self.endpoint)
+        return parts.hostname or "", MODBUS_PORT if parts.port is None else parts.port
 
     @property
     def protocol(self) -> str:

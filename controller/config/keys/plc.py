@@ -26,6 +26,9 @@ class TagKeys(Section):
     level_ok: f.Text | None = None
     site_power: f.Text | None = None
     power_limit: f.Text | None = None
+    state: f.Text | None = None
+    alarms: f.Text | None = None
+    next_change: f.Text | None = None
     inflow: f.Text | None = None
     outflow: f.Text | None = None
 
@@ -34,9 +37,12 @@ class PlcKeys(Section):
     endpoint: f.Text
     security: Literal["none", "Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"]
     namespace: f.Text | None = None
+    unit_id: Annotated[int, Field(ge=0, le=255, strict=True)] = 1
+    word_order: Literal["big", "little"] = "big"
     level_unit: f.Text
     flow_unit: f.Text | None = None
     power_unit: f.Text = "kW"
+    site_power_scale: Annotated[float, Field(ge=-1e9, le=1e9, strict=True)] = 1.0
     poll: f.Period = default("2 s")
     timeout: f.Period = default("5 s")
     fallback_after: f.Period | None = None
