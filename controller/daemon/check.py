@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from controller.config.load import Loaded, load_without_prices
+from controller.control.explain.outlook import outlooks
 from controller.errors import InputError
 from controller.plc.link import missing_tags
 from controller.plc.probe import Finding, check_tags
@@ -22,6 +23,7 @@ async def check_station(path: Path, settings: Sequence[str], shadow: bool, now_s
     if needed > (most := float(station.pumps.flow_m3s[station.pumps.too_many == 0].max())):
         problem = f"the pumps move at most {most * 3600:.4g} m3/h, and must move {needed * 3600:.4g}. Check the flows."
         findings.append(Finding(False, "flows", problem))
+    findings += [Finding(seen.holds, "event", f"{seen.sentence}.") for seen in outlooks(station, now_s)]
     if not station.plc:
         return [*findings, Finding(True, "connection", "there is no [plc], which is enough for plans and backtests")]
     findings += [Finding(False, "file", f"{path}: {problem}") for problem in missing_tags(station)]
