@@ -43,6 +43,7 @@ VAR_INPUT
     LevelOk : BOOL := TRUE;                (* the input card's word on Level *)
     DebounceS : LREAL := 2.0;              (* a jump in Level, or its loss, counts once it has lasted this long *)
     BlindRunning : INT := 0;               (* pumps to run with no level *)
+    CrossingS : LREAL := 0.0;              (* the quickest that the level crosses the band with no pump; 0 if not known *)
     UsualCycleS : LREAL := 0.1;            (* stands in for a CycleS that has never been good *)
 
     SpeedCommand : ARRAY[1..8] OF LREAL;   (* written by the daemon; all speeds are in the drive's own unit *)
@@ -115,6 +116,9 @@ VAR
     DroppedOut : BOOL;
     Active : ARRAY[1..8] OF BOOL;
     MayStart : ARRAY[1..8] OF BOOL;
+    LockoutS : LREAL;
+    NeededSoon : ARRAY[1..8] OF BOOL;
+    MayStop : BOOL;
     Wanted : ARRAY[1..8] OF BOOL;
     Order : ARRAY[1..8] OF LREAL;
     Staggered : BOOL;
@@ -198,6 +202,9 @@ SettleS := DebounceS;
 IF NOT ((DebounceS >= 0.0) AND (DebounceS <= 600.0)) THEN
     BadSetting := 4;
     SettleS := 2.0;
+END_IF;
+IF NOT (CrossingS >= 0.0) THEN
+    BadSetting := 4;
 END_IF;
 MostRunning := MaxRunning;
 MostKw := MaxPowerKw + 1.0E-6;             (* for rounding, where the limit is exactly a sum of ratings *)
@@ -331,13 +338,21 @@ FOR i := 1 TO PumpCount DO
         END_IF;
     END_IF;
     MayStart[i] := StoppedS[i] >= LeastRestS[i];
+    LockoutS := LeastRestS[i];
     FOR k := 1 TO 20 DO
         StartAgeS[i, k] := StartAgeS[i, k] + ElapsedS;
         IF (k = MostStarts[i]) AND (StartAgeS[i, k] < 3600.0) THEN
             MayStart[i] := FALSE;
+            LockoutS := MAX(LockoutS, 3600.0 - StartAgeS[i, k]);
         END_IF;
     END_FOR;
     MayStart[i] := Available[i] AND (Running[i] OR MayStart[i]);
+    (* Stopped now, might it still be barred from starting when the level is 10% of the band beyond its limit? *)
+    NeededSoon[i] := FALSE;
+    IF (CrossingS > 0.0) AND Run[i] AND Available[i] THEN
+        NeededSoon[i] := Urgency + (LockoutS + AnswerS) / CrossingS > 1.10;
+    END_IF;
+    Following := Following AND (Command[i] OR NOT NeededSoon[i]);
     Active[i] := Running[i] OR (Run[i] AND (SinceS[i] < AnswerS));
     IF Active[i] THEN
         ActiveCount := ActiveCount + 1;
@@ -382,6 +397,7 @@ ELSE
     FOR i := 1 TO PumpCount DO
         (* One that has failed to start keeps its output only while it is still needed, and is tried again last. *)
         Wanted[i] := Run[i] AND ((ActiveCount < Needed) OR Active[i]);
+        MayStop := ((SinceS[i] >= LeastRunS[i]) AND NOT NeededSoon[i]) OR (Urgency <= 0.0) OR LevelFault;
         Order[i] := -1.0E30;
         IF Failed[i] THEN
             Order[i] := 0.0 - SinceS[i];
@@ -396,7 +412,7 @@ ELSE
             ELSIF (Rank[i] < Rank[Best]) OR ((Rank[i] = Rank[Best]) AND (RunS[i] < RunS[Best])) THEN
                 Best := i;
             END_IF;
-        ELSIF (ActiveCount > Needed) AND Wanted[i] AND ((SinceS[i] >= LeastRunS[i]) OR (Urgency <= 0.0) OR LevelFault) THEN
+        ELSIF (ActiveCount > Needed) AND Wanted[i] AND MayStop THEN
             IF Best = 0 THEN
                 Best := i;
             ELSIF (Rank[i] > Rank[Best]) OR ((Rank[i] = Rank[Best]) AND (RunS[i] >= RunS[Best])) THEN

@@ -17,6 +17,7 @@ _SHORTEST_SCAN_S, _LONGEST_SCAN_S = 1e-5, 60.0  # a longer one is a clock that h
 _STILL_SCANS = 10  # a coarse clock may rightly give zero this often in a row
 _JUMP = 0.05  # the least step that could carry a level from inside the band to an interlock
 _JUMP_PER_S = 0.005  # no reservoir crosses its band in 200 s
+_WORST_LEVEL = 1.10  # what `crossing_s` guards
 _SLACK_KW = 1e-6  # for rounding, where the limit is exactly a sum of ratings
 
 
@@ -49,6 +50,12 @@ class Drive:
         counted_out = 0 < min(self.max_starts_per_hour, _MOST_STARTS) <= len(self.start_ages_s)
         return self.available and (self.running or (self.stopped_s >= self.min_rest_s and not counted_out))
 
+    def lockout_s(self) -> float:
+        """How long it could not start, were it stopped now."""
+        most = min(self.max_starts_per_hour, _MOST_STARTS)
+        counted_out = 0 < most <= len(self.start_ages_s)
+        return max(self.min_rest_s, 3600 - self.start_ages_s[-most] if counted_out else 0.0)
+
     def stop(self) -> None:
         self.run, self.answered, self.since_s = False, False, 0.0
 
@@ -75,6 +82,7 @@ class Program:
     release: float = 0.90
     debounce_s: float = 2.0
     blind_running: int = 0  # pumps to run with no level
+    crossing_s: float = 0.0  # the quickest that the level crosses the band with no pump; zero if not known
     level_ok: bool = True
     overruled: bool = False
     level_fault: bool = False
@@ -111,6 +119,8 @@ class Program:
         self._read_level(urgency, staged, dt)
         self._listen(dt)
         active = self._time_motors(dt)
+        if self.following and self.crossing_s > 0:
+            self.following = not any(self._is_needed_soon(drive) for drive in self.drives if not drive.command)
         if self.following or self.level_fault:
             self._called = active  # so that falling back changes nothing until a set point is passed
         wanted = [drive.command for drive in self.drives] if self.following else self._level_control(active)
@@ -186,6 +196,12 @@ class Program:
         """It turns, or has only just been told to."""
         return drive.running or (drive.run and drive.since_s < self.response_s)
 
+    def _is_needed_soon(self, drive: Drive) -> bool:
+        """Stopped now, it might not be free to start again before the level was far outside the band."""
+        if not (self.crossing_s > 0 and drive.run and drive.available):
+            return False
+        return self._urgency + (drive.lockout_s() + self.response_s) / self.crossing_s > _WORST_LEVEL
+
     def _sound_stages(self) -> list[Stage]:
         """A stage that makes no sense gives way to one spread over the band."""
         if self.stages != self._stages_given:
@@ -226,7 +242,7 @@ class Program:
             served = [
                 (drive.rank, drive.run_s, i)
                 for i, drive in enumerate(self.drives)
-                if wanted[i] and (drive.since_s >= drive.min_run_s or at_once)
+                if wanted[i] and (at_once or (drive.since_s >= drive.min_run_s and not self._is_needed_soon(drive)))
             ]
             if served:
                 wanted[max(served)[-1]] = False
