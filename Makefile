@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NODE := tests/controller/plc/node
 
-.PHONY: install demo test system lint bench
+.PHONY: install demo test system lint bench service
 
 install: .venv/has-test  ## the commands, in .venv/bin
 
@@ -24,6 +24,10 @@ lint: install .venv/has-ci
 
 bench: install .venv/has-bench
 	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+# As root, on x86-64 Debian with debootstrap and qemu-system-x86. It boots a machine under emulation, so CI leaves it out.
+service:
+	$(PYTHON) -m tests.service
 
 $(NODE)/node_modules: $(NODE)/package.json
 	npm install --prefix $(NODE) --no-package-lock --no-audit --no-fund --silent

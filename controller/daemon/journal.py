@@ -12,7 +12,8 @@ from controller.control.explain.who import who
 from controller.control.plan.planner import Plan
 from controller.control.state import Decision, State
 from controller.daemon.clock import Clock
-from controller.daemon.host import notify
+from controller.daemon.host import show_status
+from controller.daemon.status import status_line
 from controller.history import memory, money
 from controller.history.recorder import Recalled, Recorder
 from controller.history.records import Inputs, Record, Sample
@@ -98,7 +99,7 @@ class Journal:
             self._headline = headline
             event = "watching" if station.control.shadow else "in control"
             log.info(event, mode=decision.mode.value, phase=decision.phase.value, why=why)
-            notify(f"STATUS={station.name}: {headline}")
+        show_status(status_line(station.name, state.phase, state.alarms))
 
     def _add_point(self, station: Station, inputs: Inputs, decision: Decision) -> None:
         past, utc_s, running = self._past, inputs.now.utc_s, inputs.readings.running

@@ -21,6 +21,7 @@ from controller.daemon import restart
 from controller.daemon.clock import Clock, Sampler
 from controller.daemon.host import in_thread, notify
 from controller.daemon.journal import Journal
+from controller.daemon.reload import Reloads
 from controller.daemon.setup import Setup, prepare
 from controller.errors import InputError
 from controller.history.packing import storable
@@ -44,7 +45,8 @@ class Daemon:
     def __init__(self, source: Callable[[], Loaded], clock: Clock, state_dir: Path, shadow: bool = False) -> None:
         self._source, self._clock, self._state_dir, self._shadow = source, clock, state_dir, shadow
         self.web: WebServer | None = None
-        self._wake, self._reload, self._writing = asyncio.Event(), asyncio.Event(), asyncio.Lock()
+        self.reloads = Reloads()
+        self._wake, self._writing = asyncio.Event(), asyncio.Lock()
         self._next_setup: Setup | None = None
         self._refusal = ""  # of the last reload
         self._sent: Sent | None = None  # after the last poll
@@ -52,7 +54,7 @@ class Daemon:
         self._solve_began = self._alive_until = 0.0
 
     def reload(self) -> None:
-        self._reload.set()
+        self.reloads.ask()
 
     def is_alive(self) -> bool:
         """Whether the loop is turning. A PLC that is down slows it, within the deadlines, but does not stop it."""
@@ -179,24 +181,23 @@ class Daemon:
                 await in_thread(lambda: self._setup.prices.check(self._clock.utc_s()))
 
     async def _watch_reloads(self) -> None:
-        while await self._reload.wait():
-            self._reload.clear()
-            notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        while True:
+            await self.reloads.begin()
             try:
                 given = self._source, self._shadow, self._setup.prices.spot, self._clock.utc_s()
                 self._next_setup = await in_thread(partial(prepare, *given))
-                self._refusal = ""
             except Exception as error:
-                problem = " ".join(error.args) if isinstance(error, InputError) else repr(error)
-                self._refusal = problem
-                log.error("reload refused", problem=problem)
-            notify("READY=1")
+                self._refuse_reload(" ".join(error.args) if isinstance(error, InputError) else repr(error))
+
+    def _refuse_reload(self, problem: str) -> None:
+        self._refusal = storable(problem)
+        log.error("reload refused", problem=self._refusal)
+        self.reloads.finish(self._refusal)
 
     async def _switch_to(self, setup: Setup) -> None:
         old, station, self._next_setup = self._setup, setup.current(), None
         if problem := await old.link.release(keeping=station):
-            self._refusal = problem
-            log.error("reload refused", problem=problem)
+            self._refuse_reload(problem)
             return
         self._state = adapt(station, self._state)
         if setup.link.serves_as(old.link):
@@ -211,4 +212,6 @@ class Daemon:
         self._setup, self._recorder.keep_s = setup, station.keep_history_s
         self._journal.forget_plan()
         self._sampler.align(station.control.sample_s)
+        self._refusal = ""
         log.info("reloaded", station=station.name)
+        self.reloads.finish("")
