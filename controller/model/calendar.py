@@ -19,11 +19,27 @@ DAY_S = 86_400
 TABLE_SHAPE = (12, 7, 1440)  # month, weekday from Monday, minute of the day
 
 
+def first_day(month_number: int) -> date:
+    return date(month_number // 12, month_number % 12 + 1, 1)
+
+
+def days_in(month_number: int) -> int:
+    return (first_day(month_number + 1) - first_day(month_number)).days
+
+
 @dataclass(frozen=True, eq=False)
 class Calendar:
     zone: ZoneInfo
     holidays: tuple[Container[date], ...] = ()
     holiday_weekday: int = 6
+    exceptions: tuple[tuple[Container[date], int], ...] = ()  # days that count as some other day of the week
+
+    def weekday(self, day: date) -> int:
+        """The day of the week that this day counts as."""
+        for days, weekday in self.exceptions:
+            if day in days:
+                return weekday
+        return self.holiday_weekday if any(day in days for days in self.holidays) else day.weekday()
 
     def local(self, utc_s: float) -> datetime:
         return datetime.fromtimestamp(utc_s, self.zone)
@@ -39,11 +55,24 @@ class Calendar:
         first = self.local(utc_s).date().replace(day=1)
         return self.midnight(first), self.midnight((first + timedelta(32)).replace(day=1))
 
+    def month_number(self, utc_s: float) -> int:
+        """Months are counted from January of the year 0."""
+        local = self.local(utc_s)
+        return 12 * local.year + local.month - 1
+
+    def month_span(self, number: int) -> tuple[float, float]:
+        return self.midnight(first_day(number)), self.midnight(first_day(number + 1))
+
+    def window_end_s(self, utc_s: float, window_s: int) -> float:
+        """Meters' windows are fixed blocks on the wall clock."""
+        offset_s = self.offset_s(utc_s)
+        return float(((utc_s + offset_s) // window_s + 1) * window_s - offset_s)
+
     def offset_s(self, utc_s: float) -> int:
         return int((self.local(utc_s).utcoffset() or timedelta()).total_seconds())
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=512)  # a year's outlook, under a yearly peak
 def _wall_clock(calendar: Calendar, day: int) -> tuple[Ints, Ints, Ints]:
     """The month, weekday and minute on the wall, for each minute of one UTC day."""
     start = day * DAY_S
@@ -52,7 +81,7 @@ def _wall_clock(calendar: Calendar, day: int) -> tuple[Ints, Ints, Ints]:
         offsets[:] = [calendar.offset_s(start + 60 * minute) for minute in range(1440)]
     which, minutes = np.divmod(np.arange(1440) + offsets // 60 + 1440, 1440)
     dates = [date(1970, 1, 1) + timedelta(day + shift) for shift in (-1, 0, 1)]
-    weekdays = [calendar.holiday_weekday if any(d in h for h in calendar.holidays) else d.weekday() for d in dates]
+    weekdays = [calendar.weekday(d) for d in dates]
     return np.array([d.month - 1 for d in dates])[which], np.array(weekdays)[which], minutes
 
 
