@@ -37,6 +37,11 @@ class Flows(NamedTuple):
     filed_m3s: float  # the file's net inflow at the last update
     metered_m3s: float | None
 
+    @property
+    def surprise_m3s(self) -> float:
+        """How far the net inflow is above that of an ordinary day at this hour."""
+        return self.estimate.inflow_m3s - self.filed_m3s - self.pattern.offsets_m3s[self.slot]
+
 
 def first_flows(station: Station, utc_s: float) -> Flows:
     filed = station.reservoir.net_inflow.at(utc_s)
@@ -60,8 +65,8 @@ def learn(
     before, pattern, last_slot, excess_m3, gathered_s, last_filed, last_metered = flows
     dt = 0.0 if before.at_s is None else now_s - before.at_s
     gap = before.at_s is None or dt > _LONGEST_GAP_S
-    if not gap and (dt < 0.95 * min(_UPDATE_S, station.control.sample_s) or volume_m3 == before.measured_m3):
-        return flows  # a reading that has not changed may be frozen, and must not teach that nothing flows
+    if not gap and dt < 0.95 * min(_UPDATE_S, station.control.sample_s):
+        return flows
     middle_s = utc_s if gap else utc_s - dt / 2
     filed, slot = station.reservoir.net_inflow.at(middle_s), int(station.hour_slots.at(middle_s))
     if slot != last_slot:
@@ -75,6 +80,9 @@ def learn(
         change = metered - (before.inflow_m3s if last_metered is None else last_metered)
     if gap:
         estimate = restart(before._replace(inflow_m3s=before.inflow_m3s + change), volume_m3, pumped_m3, now_s)
+    elif volume_m3 == before.measured_m3 and pumped_m3 == before.pumped_m3:
+        estimate = restart(before._replace(inflow_m3s=0.0), volume_m3, pumped_m3, now_s)  # nothing flows at all
+        excess_m3, gathered_s = excess_m3 - filed * dt, gathered_s + dt
     else:
         estimate = correct(station, before, volume_m3, pumped_m3, dt, change)
         arrived = estimate.volume_m3 - before.volume_m3 - estimate.pump_factor * (pumped_m3 - before.pumped_m3)
@@ -106,7 +114,10 @@ def usual_inflow(station: Station, flows: Flows, edges: Floats) -> Floats:
 def net_inflow(station: Station, flows: Flows, edges: Floats) -> Floats:
     """The mean net inflow expected between each pair of edges, which begin now, in m3/s."""
     pattern, middles = flows.pattern, (edges[1:] + edges[:-1]) / 2
-    surprise = flows.estimate.inflow_m3s - flows.filed_m3s - pattern.offsets_m3s[flows.slot] - pattern.trend_m3s
+    surprise = flows.surprise_m3s - pattern.trend_m3s
     ago = edges[0] - middles
     fading = surprise * np.exp(ago / _SURPRISE_FADES_S) + pattern.trend_m3s * np.exp(ago / _TREND_FADES_S)
-    return np.asarray(usual_inflow(station, flows, edges) + fading)
+    usual, sign = usual_inflow(station, flows, edges), -station.pump_sign
+    # A quiet spell can bring the load down to nothing, but it does not turn the flow around.
+    least_load = np.minimum(sign * usual, min(sign * flows.estimate.inflow_m3s, 0.0))
+    return np.asarray(sign * np.maximum(sign * (usual + fading), least_load))

@@ -33,7 +33,7 @@ def observe(station: Station, surges: Surges, flows: Flows, seconds: float) -> S
     """Count the seconds over which `flows` was just corrected."""
     sign = -station.pump_sign
     load_m3s = sign * flows.estimate.inflow_m3s
-    usual_m3s = sign * (flows.filed_m3s + flows.pattern.offsets_m3s[flows.slot])
+    usual_m3s = load_m3s - sign * flows.surprise_m3s
     met_m3s = max(_capacity_m3s(station) * flows.estimate.pump_factor, usual_m3s)
     under_way_m3 = max(surges.under_way_m3 + (load_m3s - met_m3s) * seconds, 0.0)
     under_way_m3 = min(under_way_m3, station.reservoir.band_m3)

@@ -11,6 +11,7 @@ from controller.control.learn.reserve import Surges
 from controller.control.poll import Now, Readings
 from controller.control.watch import level
 from controller.control.watch.level import LevelWatch
+from controller.control.watch.still import Expected
 from controller.model.station import Station
 
 
@@ -53,11 +54,24 @@ def check_level(
     station: Station, known: Knowledge, readings: Readings, pumping: Pumping, now: Now, found: Found
 ) -> tuple[Knowledge, float | None]:
     """Returns the volume too, unless this reading is in doubt."""
-    estimate = known.flows.estimate
-    pump_m3s = station.pump_sign * station.pumps.duty(pumping.running, known.last_volume_m3)[0]
-    net_m3s = estimate.inflow_m3s + estimate.pump_factor * pump_m3s if pumping.certain else 0.0
-    watch, volume_m3 = level.check(station, known.level, readings.level_m, now.steady_s, net_m3s, found)
-    return known._replace(level=watch, pumped_m3=known.pumped_m3 + pump_m3s * pumping.seconds), volume_m3
+    rated_m3s, _ = station.pumps.duty(pumping.running, known.last_volume_m3)
+    expected = _expected(station, known.flows, rated_m3s, now.utc_s) if pumping.certain else None
+    watch, volume_m3 = level.check(station, known.level, readings.level_m, now.steady_s, expected, found)
+    pumped_m3 = known.pumped_m3 + station.pump_sign * rated_m3s * pumping.seconds
+    return known._replace(level=watch, pumped_m3=pumped_m3), volume_m3
+
+
+def _expected(station: Station, flows: Flows, rated_m3s: float, utc_s: float) -> Expected:
+    sign, pattern = -station.pump_sign, flows.pattern
+    slot = int(station.hour_slots.at(utc_s))
+    offset_m3s = sign * pattern.offsets_m3s[slot]
+    if not pattern.days_seen[slot] and not pattern.days_seen[slot - 24]:
+        offset_m3s = max(offset_m3s, 0.0)  # it is borrowed from other hours, which a frozen level may have taught
+    return Expected(
+        pumps_m3s=flows.estimate.pump_factor * rated_m3s,
+        usual_m3s=sign * station.reservoir.net_inflow.at(utc_s) + offset_m3s,
+        surprise_m3s=sign * flows.surprise_m3s + (sign * pattern.offsets_m3s[slot] - offset_m3s),
+    )
 
 
 def is_distrusted(entries: tuple[Entry, ...]) -> bool:
@@ -80,12 +94,15 @@ def learn(
         return interrupted(known)
     if volume_m3 is None:
         return known
+    estimate = known.flows.estimate
+    if volume_m3 == estimate.measured_m3 and estimate.at_s is not None and not known.level.stillness.quiet:
+        return known  # a coarse sensor between its steps must not teach that nothing flows
     metered = _metered(station, readings, now)
     flows = forecast.learn(station, known.flows, volume_m3, known.pumped_m3, metered, now.utc_s, now.steady_s)
-    before, after = known.flows.estimate, flows.estimate
-    if after.updates == before.updates or after.at_s is None or before.at_s is None:
+    if flows.estimate.updates == estimate.updates or estimate.at_s is None:
         return known._replace(flows=flows)
-    return known._replace(flows=flows, surges=reserve.observe(station, known.surges, flows, after.at_s - before.at_s))
+    surges = reserve.observe(station, known.surges, flows, now.steady_s - estimate.at_s)
+    return known._replace(flows=flows, surges=surges)
 
 
 def reserve_m3(station: Station, known: Knowledge, utc_s: float) -> float:

@@ -107,6 +107,8 @@ def _trigger(station: Station, planning: Planning, facts: Facts, volume_m3: floa
         return "retry" if waited else ""
     if facts.power_limit_kw != planning.power_limit_kw and (waited or _passes_power_limit(station, facts, volume_m3)):
         return "power limit changed"
+    if facts.reservoir.level.stillness.testing_s and waited and not any(motor.wanted for motor in facts.motors):
+        return "testing a still level"
     if planning.change_utc_s is not None and facts.now.utc_s + 1e-3 >= planning.change_utc_s:
         return "planned change"
     if not _nears_a_limit(station, planning, facts, volume_m3):
@@ -175,10 +177,12 @@ def _situation(station: Station, planning: Planning, facts: Facts, volume_m3: fl
     reserve = reserve_m3(station, known, start_s)
     pairs = zip(station.pumps.each, facts.motors, strict=True)
     locks = [lock(pump, motor, facts.commanding, facts.now.steady_s) for pump, motor in pairs]
+    testing = known.level.stillness.testing_s > 0
+    stage_s = span.stage_s(station, kept, reserve)
     return Situation(
         start_s=start_s,
         end_s=end_s,
-        stage_s=span.stage_s(station, kept, reserve),
+        stage_s=min(stage_s, span.testing_stage_s(station)) if testing else stage_s,
         volume_m3=volume_m3,
         flows=known.flows,
         margin=kept,
@@ -187,6 +191,7 @@ def _situation(station: Station, planning: Planning, facts: Facts, volume_m3: fl
         caps=planning.caps,
         meter=facts.meter,
         power_limit_kw=facts.power_limit_kw,
+        testing_level=testing,
         speeds=tuple(motor.speed for motor in facts.motors),
     )
 

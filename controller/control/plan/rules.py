@@ -21,7 +21,7 @@ _POWER_LIMIT_LASTS_S = 2 * 3600.0
 class Rules(NamedTuple):
     forbidden: Flags  # by a motor's rest, a pump that is out, the site's limits or an event
     cut_runs: Floats  # pumps stopped inside their minimum run
-    too_few: Floats  # pumps short of `min_running`
+    too_few: Floats  # pumps short of `min_running`, or of the one that tests a still level
     past_limit_kw: Floats  # beyond SCADA's power limit
     past_cap: Floats  # the price of the demand peak that it would set
     extra_cost: Floats  # money, beyond the pumps' energy at the stage's price
@@ -30,6 +30,8 @@ class Rules(NamedTuple):
 def rules(station: Station, now: Situation, edges_s: Floats) -> Rules:
     forbidden, cut_runs, too_few = _motor_rules(station, now, edges_s)
     forbidden = np.isinf(events.forbid(station, np.where(forbidden, np.inf, 0.0), edges_s))
+    if now.testing_level:
+        too_few[0] += station.pumps.counts.sum(axis=1) == 0
     extra_cost, past_cap = _tariff_terms(station, now, edges_s)
     return Rules(
         forbidden=forbidden,

@@ -23,6 +23,7 @@ class Situation:
     caps: Caps
     meter: Meter
     power_limit_kw: float | None = None  # SCADA's
+    testing_level: bool = False  # a pump should run now, to show whether a still level is frozen
     speeds: tuple[float | None, ...] = ()  # wanted of each pump's drive
 
 
