@@ -37,7 +37,8 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # numba stamps only the function's own file, though the machine code holds its callees too.
-        stamp = [zlib.crc32(source.read_bytes()) for source in sorted(Path(__file__).parent.glob("*.py"))]
+        folders = {Path(__file__).parent, Path(function.__code__.co_filename).parent}
+        stamp = sorted(zlib.crc32(source.read_bytes()) for folder in folders for source in folder.glob("*.py"))
         self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, sig: object, data: object) -> None:

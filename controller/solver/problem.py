@@ -12,7 +12,8 @@ MAX_PUMPS = 8
 MAX_STAGES = 50_000  # a month of 1 min samples
 # Each keeps a solve to a second or two and its tables under about 200 MB.
 MAX_LATTICE_STATES = 600_000_000
-MAX_CELL_STATES = 60_000_000
+MAX_GUIDE_STATES = 400_000_000
+MAX_GUIDE_VALUES = 25_000_000
 
 
 class TooLargeError(ValueError):
@@ -72,27 +73,42 @@ def on_lattice(counts: Ints, removed: Floats, power: Floats) -> bool:
     )
 
 
-def cell_count(stages: int, removed: Floats, band: float) -> int:
-    """How many volume cells the general solver uses."""
-    steps = removed.max(axis=1)[1:]
-    # A route that cannot leave its cell in one stage is displaced by newcomers and never gets anywhere. A pump
-    # under a fiftieth of the station's flow is too small to matter that way.
-    needed = int(1.05 * band / max(steps[steps > 0].min(), steps.max() / 50)) + 1
-    # 512 cells come close to the optimum (docs/algorithm.md). Small problems can afford more, and huge ones fewer.
-    labels_per_cell = stages * len(removed)
-    return max(needed, min(400_000 // labels_per_cell, 8192), min(8_000_000 // labels_per_cell, 512), 128)
+class Effort(NamedTuple):
+    """How hard the general solver looks. docs/speed.md has what each setting costs and gains."""
+
+    fine: int  # stages before blocks begin to lengthen
+    cells: int  # of the guide's grid, across the band
+    widest: int  # routes kept at first...
+    narrowest: int  # ...and far ahead
+    nudge: float  # a change of mode must gain this share of the dearest stage's cost
+
+
+def quick(modes: int) -> Effort:
+    """For a plan of which only the start is used. The nudge is about the guide's error."""
+    return Effort(fine=24, cells=128 if modes <= 64 else 64, widest=24, narrowest=6, nudge=1e-4)
+
+
+def thorough(stages: int, modes: int) -> Effort:
+    """For a plan that is read to its end: every stage a block, unless that would take over about half a second."""
+    if stages * modes > 200_000:
+        return quick(modes)
+    cells, width = min(30_000_000 // (stages * modes), 1024), min(2_000_000 // (stages * modes), 256)
+    return Effort(fine=stages, cells=cells, widest=width, narrowest=width, nudge=1e-9)
 
 
 def check_size(stages: int, counts: Ints, removed: Floats, power: Floats, band: float, hold: int) -> None:
     """Refuse a problem of this shape if it is too large."""
-    modes, states = len(counts), 0.0
+    modes = len(counts)
     if stages > MAX_STAGES:
         raise TooLargeError(f"{stages:,} stages is past the limit of {MAX_STAGES:,}")
     if on_lattice(counts, removed, power):
         width = min(band / removed[1, 0] + 2 * modes * hold, stages * modes)
         states, limit = stages * width * modes * hold, MAX_LATTICE_STATES
     else:
-        # A long edge is walked stage by stage, at about a quarter of a label's cost each.
-        states, limit = stages * cell_count(stages, removed, band) * modes * (3 + hold) / 4, MAX_CELL_STATES
+        # In a small reservoir every stage is a block. The guide has up to three edges for each of its states.
+        cells, combinations = quick(modes).cells, int(np.prod(counts[-1] + 1))
+        states, limit = stages * cells * modes * min(hold, 3), MAX_GUIDE_STATES
+        if states <= limit:
+            states, limit = stages * cells * combinations, MAX_GUIDE_VALUES
     if states > limit:
         raise TooLargeError(f"{stages:,} stages make {states:,.0f} solver states, past the limit of {limit:,}")

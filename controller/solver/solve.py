@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.solver.cells import one_stage, solve_on_cells
+from controller.solver.general.search import search
 from controller.solver.jit import kernel
 from controller.solver.lattice import solve_on_lattice
-from controller.solver.problem import Floats, Ints, Problem, cell_count, on_lattice
+from controller.solver.problem import Effort, Floats, Ints, Problem, on_lattice, quick
+from controller.solver.stage import one_stage
 
 
 class Route(NamedTuple):
@@ -16,16 +17,13 @@ class Route(NamedTuple):
     power: Floats  # [stage]
 
 
-def solve(problem: Problem, cells: int | None = None) -> Route:
-    """The caller has passed `check_size`. Giving `cells` chooses the general solver, to measure it."""
-    stages = len(problem.price)
-    modes = np.empty(stages, np.int64)
-    if cells is None and on_lattice(problem.counts, problem.removed, problem.power):
+def solve(problem: Problem, effort: Effort | None = None) -> Route:
+    """The caller has passed `check_size`. `effort` is the general solver's, and quick by default."""
+    modes = np.empty(len(problem.price), np.int64)
+    if on_lattice(problem.counts, problem.removed, problem.power):
         found = solve_on_lattice(problem, modes)
     else:
-        cells = cells or cell_count(stages, problem.removed, problem.high.max() - problem.low.min())
-        water_value = float(np.median(problem.price) * problem.power.sum() / problem.removed.sum())
-        found = solve_on_cells(problem, cells, water_value, modes)
+        found = search(problem, effort or quick(len(problem.counts)), modes)
     if not found:
         raise ArithmeticError("no schedule has a finite cost")
     return follow(problem, modes)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import controller
-from controller.solver.problem import Terminal, TooLargeError, cell_count, check_size
+from controller.solver.problem import Terminal, TooLargeError, check_size
 from controller.solver.solve import solve
 from tests.oracles import as_problem, enumerate_station, paper_case, price_routes, station_problem, unequal_pumps
 
