@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import controller
-from controller.solver.problem import Terminal, TooLargeError, check_size
+from controller.solver.general.search import search
+from controller.solver.problem import Terminal, TooLargeError, check_size, thorough
 from controller.solver.solve import solve
 from tests.oracles import as_problem, enumerate_station, paper_case, price_routes, station_problem, unequal_pumps
 
@@ -59,8 +60,10 @@ def test_plans_hold_the_band_and_match_enumeration(sizes, stages, level_effect, 
 def test_both_station_solvers_agree_with_the_exact_rdpa(minutes, start_cost, max_volume):
     case = paper_case(minutes, start_cost, max_volume=max_volume)
     problem, best = as_problem(case), controller.rdpa(**case).objective
-    for cells in (None, cell_count(len(problem.price), problem.removed, max_volume - 0.2)):
-        (cost,), (stray,), _ = price_routes(problem, solve(problem, cells).modes)
+    general = np.empty(len(problem.price), np.int64)
+    assert search(problem, thorough(*problem.surcharge.shape), general)
+    for modes in (solve(problem).modes, general):
+        (cost,), (stray,), _ = price_routes(problem, modes)
         assert stray < 1e-7
         assert cost == pytest.approx(best, rel=1e-7)
 
