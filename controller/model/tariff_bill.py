@@ -113,7 +113,7 @@ def energy_lines(tariff: Tariff, month: int, bought: tuple[Use, ...], demand_kw:
         name = f"Energy, {use.name}" if use.is_event or len(tariff.periods) > 1 else "Energy"
         costs = [use.cost - use.market_cost, *(use.kwh * tier.price_per_kwh for tier in tiers)]
         for i, share in enumerate(tier_shares(tiers, month, month_kwh, demand_kw)):
-            if share and use.kwh and (costs[i] or not use.market_cost):
+            if share and (costs[i] or (use.kwh and not use.market_cost)):
                 yield Item(
                     f"{name}, tier {i + 1}" if tiers else name, "energy", share * use.kwh, "kWh", share * costs[i]
                 )
