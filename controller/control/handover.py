@@ -95,7 +95,7 @@ class Grounds(NamedTuple):
     word: Word
     listening: bool  # the PLC's program has not yet been seen to run, or another daemon may be about
     alarmed: bool  # an alarm that hands back is raised
-    doubt: bool  # such a condition was found at this poll, however briefly
+    doubt: bool  # such a condition was found at this poll, however briefly, or there is no level to plan from
     overwritten: bool
     writes_fail: bool
 

@@ -25,14 +25,14 @@ def step(station: Station, before: State, readings: Readings, now: Now) -> tuple
     state = seen.state._replace(
         motors=outcome.motors, reservoir=outcome.reservoir, planning=outcome.planning, alarms=entries
     )
-    phase = handover.advance(before.phase, _grounds(state, seen.word, found))
+    phase = handover.advance(before.phase, _grounds(state, seen, found))
     commands = tuple(Command(motor.name, motor.wanted, motor.speed) for motor in state.motors)
     return state._replace(phase=phase), Decision(phase, commands, seen.volume_m3, outcome.plan, outcome.trigger, events)
 
 
 def _plan(station: Station, seen: Seen, readings: Readings, upset: str, found: Found) -> Outcome:
     state, planning = seen.state, seen.state.planning
-    if _takes_over(state, seen.word, found):
+    if _takes_over(seen, found):
         planning = planning.outdated("taking over")
     elif upset or seen.surprise:
         planning = planning.outdated(upset or "pumps changed")
@@ -49,22 +49,23 @@ def _plan(station: Station, seen: Seen, readings: Readings, upset: str, found: F
     return replan.plan_if_due(station, planning, facts, found)
 
 
-def _takes_over(state: State, word: Word, found: Found) -> bool:
+def _takes_over(seen: Seen, found: Found) -> bool:
     """Whether it is about to write again, which it may do only from a plan made for the pumps as they now run."""
+    state = seen.state
     if state.phase is not Phase.HANDED_BACK:
         return False
     # Whether an alarm clears at this poll is known only after planning, so look ahead.
     entries, _ = alarms.update(state.alarms, found, state.now.utc_s, state.now.steady_s)
-    grounds = _grounds(state._replace(alarms=entries), word, found)
+    grounds = _grounds(state._replace(alarms=entries), seen, found)
     return not state.planning.failure and handover.advance(state.phase, grounds) is not Phase.HANDED_BACK
 
 
-def _grounds(state: State, word: Word, found: Found) -> Grounds:
+def _grounds(state: State, seen: Seen, found: Found) -> Grounds:
     return Grounds(
-        word=word,
+        word=seen.word,
         listening=state.plc.is_listening(state.now.steady_s),
         alarmed=alarms.any_raised(state.alarms, alarms.HAND_BACK),
-        doubt=any(code in alarms.HAND_BACK for code, _ in found),
+        doubt=seen.volume_m3 is None or any(code in alarms.HAND_BACK for code, _ in found),
         overwritten=bool(state.plc.echo.overwritten),
         writes_fail=alarms.any_raised(state.alarms, {"write_failed"}),
     )

@@ -35,6 +35,7 @@ class Motor(NamedTuple):
 class Signals(NamedTuple):
     running: bool
     available: bool
+    commanded: bool | None  # as it stands in the PLC, which may not yet be what is wanted
 
 
 class Obedience(NamedTuple):
@@ -49,6 +50,9 @@ class Obedience(NamedTuple):
 def read_signals(motors: Sequence[Motor], readings: Readings, found: Found) -> list[Signals]:
     """With a safe stand-in for each signal that cannot be read."""
     signals = []
+    standing = {command.pump: command.on for command in readings.commands if command}
+    if readings.sent and readings.sent.beat is None:
+        standing = {}  # they did not read back, so anything may have stood there since
     for motor, running, available in zip(motors, readings.running, readings.available, strict=True):
         if running is None:
             found["signal_bad", f"{motor.name} running"] = ""
@@ -56,12 +60,12 @@ def read_signals(motors: Sequence[Motor], readings: Readings, found: Found) -> l
         if available is None:
             found["available_bad", motor.name] = ""
             available = motor.available and running  # it may run on, but not start
-        signals.append(Signals(running, available))
+        signals.append(Signals(running, available, standing.get(motor.name)))
     return signals
 
 
 def observe(station: Station, motor: Motor, signals: Signals, plc: Obedience, now_s: float, found: Found) -> Motor:
-    running, available = signals
+    running, available = signals.running, signals.available
     at_ease = available and motor.available and not motor.fault and not motor.waited_s
     if at_ease and running == motor.running == motor.wanted:
         return motor
@@ -70,7 +74,7 @@ def observe(station: Station, motor: Motor, signals: Signals, plc: Obedience, no
     if started and (plc.may_start or not plc.following):
         motor = motor._replace(wanted=True)  # stopping it would lock it out for its rest, just when it is needed
     motor = _forgive(motor, plc, found)
-    motor = _blame(station, motor, stopped, plc, now_s)
+    motor = _blame(station, motor, signals, stopped, plc, now_s)
     _report(motor, found)
     if stopped or not available or now_s < motor.retry_s:
         motor = motor._replace(wanted=False)  # whatever stopped it, it now rests
@@ -108,8 +112,9 @@ def _forgive(motor: Motor, plc: Obedience, found: Found) -> Motor:
     return motor
 
 
-def _blame(station: Station, motor: Motor, stopped: bool, plc: Obedience, now_s: float) -> Motor:
-    disobeys = plc.following and motor.available and motor.running != motor.wanted
+def _blame(station: Station, motor: Motor, signals: Signals, stopped: bool, plc: Obedience, now_s: float) -> Motor:
+    told = plc.following and signals.commanded == motor.wanted
+    disobeys = told and motor.available and motor.running != motor.wanted
     if not disobeys or (plc.may_stop and not motor.running):
         return motor._replace(waited_s=0.0)
     motor = motor._replace(waited_s=motor.waited_s + plc.confirmed_s)

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from controller.control.plan import rescue
+from controller.control.plan import replan
 from controller.control.watch.level import LevelWatch, check
 from plant_sim.plant.plant import Truth
 from tests.plants import HOUR, JUNE, station
@@ -208,7 +208,7 @@ def test_a_lost_link_or_refused_writes_leave_the_plc_to_hold_the_band(switch, al
 def test_a_solve_that_raises_hands_back_and_is_retried(monkeypatch):
     s = settled().run(4)
     with monkeypatch.context() as patch:
-        patch.setattr(rescue, "make_plan", lambda *_: 1 / 0)
+        patch.setattr(replan, "make_plan", lambda *_: 1 / 0)
         assert not any(d.write for d in s.run(7).decisions[-7:]) and s.control == "plc"
     s.run(1).ends_well("+solve_failed", "-solve_failed")
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 from controller.config.load import REFERENCE, load_without_prices
-from controller.control.plan import rescue
+from controller.control.plan import replan
 from controller.daemon import loop
 from controller.daemon.prices import PriceWatcher
 from controller.errors import InputError
@@ -30,8 +30,8 @@ async def test_it_plans_at_once_and_writes_the_commands_before_the_first_beat(tm
 async def test_a_hung_solve_stops_the_heartbeat_then_the_watchdog_and_control_returns_after_it(tmp_path, monkeypatch):
     async with rig(tmp_path) as r:
         await r.polls(5)
-        release, real, beat = threading.Event(), rescue.make_plan, r.program.heartbeat
-        monkeypatch.setattr(rescue, "make_plan", lambda *given: release.wait() and real(*given))
+        release, real, beat = threading.Event(), replan.make_plan, r.program.heartbeat
+        monkeypatch.setattr(replan, "make_plan", lambda *given: release.wait() and real(*given))
         monkeypatch.setattr(loop, "_LONGEST_SOLVE_S", 0.5)
         await r.polls(6)
         assert (r.control, r.program.heartbeat, r.events, r.daemon.is_alive()) == ("plc", beat, ["+solve_failed"], True)
@@ -63,8 +63,8 @@ async def test_a_restart_keeps_what_was_learned_the_timers_the_hours_and_the_pea
         before = (await r.polls(590)).snapshot
         await r.stop_daemon()
         after = (await r.polls(1)).snapshot
-        assert after.state.flows.estimate.pump_factor == pytest.approx(0.9, rel=0.02)
-        assert (after.state.flows.pattern, after.state.demand.peak_kw) == (before.state.flows.pattern, 600)
+        assert after.state.reservoir.flows.estimate.pump_factor == pytest.approx(0.9, rel=0.02)
+        assert (after.state.reservoir.flows.pattern, after.state.meter.peak_kw) == (before.state.reservoir.flows.pattern, 600)
         assert [(m.changed_s, m.run_s) for m in after.state.motors] == [
             (m.changed_s, m.run_s) for m in before.state.motors
         ]
