@@ -76,14 +76,14 @@ def demo(
 
     from controller.daemon.host import configure_logs
     from plant_sim import demo
-    from plant_sim.backtest import terminal
+    from plant_sim.backtest import figures, terminal
 
     console = Console(stderr=as_json)
     with Live(console=console, redirect_stdout=False) as live:
         configure_logs(logging.WARNING)
         view = terminal.DemoView(live, console, hours)
         result = asyncio.run(demo.demo(loaded, _volume(loaded.station, None), hours, speed, view))
-    common.print_json(result.as_json()) if as_json else terminal.print_result(result)
+    common.print_json(figures.as_json(result)) if as_json else terminal.print_result(result)
 
 
 @command(app)
@@ -118,6 +118,7 @@ def backtest(
     volume: Volume = None,
     inflow: Annotated[Path | None, typer.Option(metavar="FILE", help="The real inflow, CSV or xlsx.")] = None,
     outflow: Annotated[Path | None, typer.Option(metavar="FILE", help="The real outflow or demand.")] = None,
+    site_load: Annotated[Path | None, typer.Option(metavar="FILE", help="All else behind the meter, in kW.")] = None,
     level_noise: Noise = "0 m3",
     pump_scale: Scale = 1.0,
     seed: Seed = 0,
@@ -126,28 +127,30 @@ def backtest(
     html: Html = None,
     settings: Settings = None,
 ) -> None:
-    """What would it save? Level control, MPC and the floor, on your own tariff and history."""
+    """What would it save? MPC, level control, a tuned timer and the floor, on your own tariff and history."""
     from dataclasses import replace
 
     from rich.console import Console
     from rich.progress import Progress
 
     from controller.config.load import load, parse_time
-    from plant_sim.backtest import compare, inputs, terminal
+    from plant_sim.backtest import compare, figures, inputs, terminal
 
     loaded = load(station_file, settings or ())
     station, start_s = loaded.station, parse_time(loaded.station, "--start", start)
     _within("--days", days, 0.001, _MOST_TICKS * min(station.control.sample_s, 60) // 86_400)
     end_s = (station.calendar.local(start_s) + timedelta(days)).timestamp()
     volume_m3, truth = _volume(station, volume), _truth(station, level_noise, pump_scale, seed)
-    common.check_outputs({"--trace": trace, "--html": html}, [*loaded.files, inflow, outflow])
+    common.check_outputs({"--trace": trace, "--html": html}, [*loaded.files, inflow, outflow, site_load])
     real_inflow, inflow_notes = inputs.read_flow(loaded, "inflow", inflow, start_s, end_s)
     real_outflow, outflow_notes = inputs.read_flow(loaded, "outflow", outflow, start_s, end_s)
-    notes = [*loaded.notes, *inputs.check_prices(loaded, start_s, end_s), *inflow_notes, *outflow_notes]
+    real_site_load, site_notes = inputs.read_site_load(loaded, site_load, start_s, end_s)
+    truth = replace(truth, inflow=real_inflow, outflow=real_outflow, site_load=real_site_load)
+    notes = [*loaded.notes, *inputs.check_prices(loaded, start_s, end_s), *inflow_notes, *outflow_notes, *site_notes]
     common.print_notes(notes)
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task, truth = bar.add_task("Backtest", total=1), replace(truth, inflow=real_inflow, outflow=real_outflow)
+        task = bar.add_task("Backtest", total=1)
         result = compare.backtest(
             station, volume_m3, start_s, end_s, truth, lambda done: bar.update(task, completed=done)
         )
@@ -159,4 +162,4 @@ def backtest(
 
         with common.replacing(html) as path:
             path.write_text(render_report(result, notes), "utf-8")
-    common.print_json(result.as_json() | {"notes": notes}) if as_json else terminal.print_result(result)
+    common.print_json(figures.as_json(result) | {"notes": notes}) if as_json else terminal.print_result(result)

@@ -1,71 +1,27 @@
-"""MPC, level control and the floor, side by side on the same plant."""
+"""MPC, level control, a tuned timer and the floor, side by side on the same plant."""
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
+import numpy as np
+
+from controller.control.learn import reservoir
+from controller.control.plan.problem import start_cost
 from controller.model.station import Station
-from plant_sim.backtest.bill import Bill, make_bill
-from plant_sim.backtest.floor import floor_energy_cost
+from controller.solver.problem import Floats
+from plant_sim.backtest.bill import make_bill, water_price
+from plant_sim.backtest.floor import find_floor
 from plant_sim.backtest.loop import Loop
+from plant_sim.backtest.result import Result
+from plant_sim.backtest.timer.tune import Terms, tune
 from plant_sim.plant.plant import Plant, Truth
 from plant_sim.plant.trace import Trace
 
+__all__ = ["Result", "backtest", "compare", "run_alone"]
 
-@dataclass(frozen=True)
-class Result:
-    station: Station
-    mpc: Bill
-    level_control: Bill
-    floor_energy_cost: float
-    trace: Trace
-    level_trace: Trace
-    alarms: dict[str, int]  # how often each was raised
-
-    @property
-    def headline(self) -> str:
-        saving, before = self.level_control.total - self.mpc.total, self.level_control.total
-        share = f" ({abs(saving) / before:.1%})" if before > 0 else ""
-        money = f"{self.station.tariff.currency} {abs(saving):,.2f}{share}"
-        return (
-            f"MPC saves {money} against level control" if saving >= 0 else f"MPC costs {money} more than level control"
-        )
-
-    @property
-    def caveats(self) -> list[str]:
-        """What a reader needs in order not to be misled."""
-        station, more_m3 = self.station, self.mpc.final_volume_m3 - self.level_control.final_volume_m3
-        pumps, worth = (
-            station.pumps,
-            abs(more_m3) * station.pumps.kwh_per_m3 * self.mpc.energy_cost / (self.mpc.energy_kwh or 1),
-        )
-        ignored = ["starts", "motor limits"] + ["the demand charge"] * bool(station.tariff.demand)
-        ignored += ["how the level changes a pump's flow"] * pumps.vary_with_level
-        notes = [
-            "The floor is only a bound: it knows the future, runs fractions of pumps, and ignores "
-            f"{', '.join(ignored[:-1])} and {ignored[-1]}.",
-            f"MPC ends with {abs(more_m3):,.0f} m3 {'more' if more_m3 > 0 else 'less'} in the reservoir; pumping that "
-            f"much costs about {station.tariff.currency} {worth:,.2f}, which the saving leaves out.",
-        ]
-        if station.tariff.demand:
-            notes.append("Each month that the run touches pays a whole month's demand charge.")
-        if self.alarms:
-            notes.append(f"Alarms raised: {', '.join(f'{code} ({count})' for code, count in self.alarms.items())}.")
-        return notes
-
-    def as_json(self) -> dict[str, Any]:
-        calendar, edges = self.station.calendar, self.trace.edges_s
-        return {
-            "station": self.station.name,
-            "currency": self.station.tariff.currency,
-            "start": calendar.iso(edges[0]),
-            "end": calendar.iso(edges[-1]),
-            "mpc": asdict(self.mpc),
-            "level_control": asdict(self.level_control),
-            "floor_energy_cost": self.floor_energy_cost,
-            "alarms": self.alarms,
-        }
+_NOTED_EVERY = 30  # ticks between looks at the reserve and the progress, which both change slowly
 
 
 def backtest(
@@ -75,26 +31,81 @@ def backtest(
     end_s: float,
     truth: Truth,
     progress: Callable[[float], None] | None = None,
+    recorded: Trace | None = None,
 ) -> Result:
-    """`progress` is told the share that is done."""
-    loop, alarms = Loop(station, volume_m3, start_s, truth), Counter[str]()
+    """`progress` is told the share that is done. `recorded` is what really ran in the same hours."""
+    loop, alarms, reserves_m3 = Loop(station, volume_m3, start_s, truth), Counter[str](), []
     trace, ticks = loop.plant.record(), max(round((end_s - start_s) / loop.plant.tick_s), 1)
     for tick in range(ticks):
         if events := loop.poll().events:
             alarms.update(event.entry.code for event in events if event.raised)
-        if progress and tick % 200 == 0:
-            progress(tick / ticks)
-    return compare(loop.plant, trace, alarms)
+        if tick % _NOTED_EVERY == 0:
+            reserves_m3.append(loop.state.planning.reserve_m3)
+            if progress:
+                progress(tick / ticks)
+    reserve_m3 = np.array(reserves_m3)[np.minimum(np.arange(ticks + 1), ticks - 1) // _NOTED_EVERY]
+    return compare(loop.plant, trace, alarms, reserve_m3, recorded)
 
 
-def compare(plant: Plant, trace: Trace, alarms: dict[str, int]) -> Result:
-    """Run level control through the same hours as this plant, and price both."""
-    station, volumes = plant.station, trace.volume_m3
-    alone = Plant(station, float(volumes[0]), trace.start_s, trace.tick_s, plant.truth, plant.program.stagger_s)
-    level_trace = alone.record()
-    for _ in range(len(volumes) - 1):
-        alone.tick()
-    bills = make_bill(station, trace, plant.program.refused_starts), make_bill(station, level_trace)
+def compare(
+    plant: Plant, trace: Trace, alarms: dict[str, int], reserve_m3: Floats | None = None, recorded: Trace | None = None
+) -> Result:
+    """Run the baselines through the same hours as this plant, and price them all.
+
+    `reserve_m3` is what MPC kept, at each edge of the trace. By default it is what MPC keeps before it has learned.
+    """
+    station, scale, ticks = plant.station, plant.truth.pump_scale, len(trace.power_kw)
+    if reserve_m3 is None:
+        known = reservoir.first_knowledge(station, trace.start_s)
+        reserve_m3 = np.full(ticks + 1, reservoir.reserve_m3(station, known, trace.start_s))
+    water_per_m3 = water_price(station, trace)
+
+    def afresh(variant: Station) -> Plant:
+        volume_m3 = float(trace.volume_m3[0])
+        return Plant(variant, volume_m3, trace.start_s, trace.tick_s, plant.truth, plant.program.stagger_s)
+
+    with ThreadPoolExecutor(1) as other_core:  # HiGHS releases the GIL
+        floor = other_core.submit(find_floor, station, trace, scale, reserve_m3)
+        direct = None
+        if station.pumps.has_drives:
+            on_line = replace(station, pumps=station.pumps.without_drives())
+            direct = other_core.submit(find_floor, on_line, trace, scale, reserve_m3)
+        mpc = make_bill(station, trace, plant.program.refused_starts, water_per_m3)
+        level_trace = run_alone(afresh(station), ticks)
+        level_control = make_bill(station, level_trace, water_per_m3=water_per_m3)
+        terms = Terms(
+            reserve_m3=float(reserve_m3.mean()),
+            start_cost=start_cost(station, station.tariff.prices(trace.edges_s)),
+            water_per_m3=water_per_m3,
+            minutes_out_of_band=max(mpc.minutes_out_of_band, level_control.minutes_out_of_band),
+        )
+        timer = tune(afresh(station), ticks, terms)
+        timer_trace = run_alone(afresh(replace(station, timer=timer)), ticks)
     return Result(
-        station, *bills, floor_energy_cost(station, trace, plant.truth.pump_scale), trace, level_trace, dict(alarms)
+        station=station,
+        truth=plant.truth,
+        mpc=mpc,
+        level_control=level_control,
+        timer_control=make_bill(station, timer_trace, water_per_m3=water_per_m3),
+        recorded=make_bill(station, recorded, water_per_m3=water_per_m3) if recorded else None,
+        trace=trace,
+        level_trace=level_trace,
+        timer_trace=timer_trace,
+        recorded_trace=recorded,
+        timer=timer,
+        floor_energy_cost=floor.result().energy_cost,
+        floor_without_drives=direct.result().energy_cost if direct else None,
+        reserve_m3=terms.reserve_m3,
+        reserve_cost=floor.result().energy_cost - floor.result().without_reserve,
+        start_cost=terms.start_cost,
+        water_per_m3=water_per_m3,
+        alarms=dict(alarms),
     )
+
+
+def run_alone(plant: Plant, ticks: int) -> Trace:
+    """With no daemon, so that the PLC's own level control has the pumps."""
+    trace = plant.record()
+    for _ in range(ticks):
+        plant.tick()
+    return trace

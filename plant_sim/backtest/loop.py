@@ -8,6 +8,7 @@ from controller.control.poll import Command, Now, Readings, Sent
 from controller.control.state import Decision, first_state
 from controller.control.step import step
 from controller.control.watch.plc import PlcWatch
+from controller.model.calendar import Calendar
 from controller.model.station import Station
 from controller.model.tariff import Spot
 from plant_sim.plant.plant import Plant, Truth
@@ -24,14 +25,24 @@ def as_published(station: Station, utc_s: float) -> tuple[Station, float]:
     """The station with only the market prices published by then, and when more will be."""
     if not (spot := station.tariff.spot):
         return station, math.inf
-    calendar = station.calendar
-    day = calendar.local(utc_s).date() - timedelta(1)
-    while (
-        next_s := (datetime.combine(day, time(), calendar.zone) + timedelta(minutes=spot.published_minute)).timestamp()
-    ) <= utc_s:
-        day += timedelta(1)
-    known = spot.known.within(spot.known.edges[0], min(calendar.midnight(day + timedelta(1)), spot.known_until_s))
+    edges = spot.known.edges
+    if spot.published_minute is None:
+        later = int(edges.searchsorted(utc_s, "right"))  # the price that holds now is known, and so is its end
+        until_s = next_s = float(edges[max(later, 1)]) if later < len(edges) else math.inf
+    else:
+        until_s, next_s = _day_ahead(station.calendar, spot.published_minute, utc_s)
+    known = spot.known.within(edges[0], min(until_s, spot.known_until_s))
     return station.with_spot(Spot(known, spot.published_minute).recent(utc_s)), next_s
+
+
+def _day_ahead(calendar: Calendar, published_minute: int, utc_s: float) -> tuple[float, float]:
+    """Until when prices are known, and when the next day's come out."""
+    day = calendar.local(utc_s).date() - timedelta(1)
+    while True:
+        next_s = (datetime.combine(day, time(), calendar.zone) + timedelta(minutes=published_minute)).timestamp()
+        day += timedelta(1)
+        if next_s > utc_s:
+            return calendar.midnight(day), next_s
 
 
 class Loop:

@@ -8,7 +8,9 @@ from rich.live import Live
 from rich.text import Text
 
 from controller.cli.common import print_table
-from plant_sim.backtest.compare import Result
+from plant_sim.backtest import figures, findings
+from plant_sim.backtest.result import Result
+from plant_sim.backtest.timer import describe
 from plant_sim.plant.plant import Plant
 
 if TYPE_CHECKING:  # a backtest need not load OPC UA
@@ -40,7 +42,9 @@ class DemoView:
         when, cost = f"{station.calendar.local(utc_s):%a %d %b %H:%M}", f"{price:.4f} {station.tariff.currency}/kWh"
         if not self._console.is_terminal:
             if self._running != plant.running:
-                self._console.print(Text(f"{when}  {volume:7,.0f} m3  {cost}  running: {names}"), soft_wrap=True)
+                self._console.print(
+                    Text(f"{when}  {station.units.volume(volume):>10}  {cost}  running: {names}"), soft_wrap=True
+                )
             self._running = plant.running
             return
         if len(self._level) * self._column_s < plant.ticks * plant.tick_s:
@@ -49,7 +53,7 @@ class DemoView:
         who = "pump-mpc is in control" if plant.program.following else "the PLC is in control"
         lines = [
             f"\n{station.name}, {when}: {who}",
-            f"\nLevel  {plant.water.level_m(volume):.2f} m, {volume:,.0f} m3",
+            f"\nLevel  {station.units.level(plant.water.level_m(volume))}, {station.units.volume(volume)}",
             f"       {_bars(self._level, station.reservoir.min_m3, station.reservoir.max_m3)}",
             f"Pumps  {names}\n       {_bars(self._pumps, 0, len(plant.running))}",
             f"Price  {cost}\n       {_bars(self._price, min(0, *self._price), max(self._price))}",
@@ -59,20 +63,21 @@ class DemoView:
 
 
 def print_result(result: Result) -> None:
-    currency, both = result.station.tariff.currency, (result.level_control, result.mpc)
-    rows = [
-        ["Energy, kWh", *(f"{bill.energy_kwh:,.0f}" for bill in both), ""],
-        [
-            f"Energy cost, {currency}",
-            *(f"{bill.energy_cost:,.2f}" for bill in both),
-            f"{result.floor_energy_cost:,.2f}",
-        ],
-        [f"Demand cost, {currency}", *(f"{bill.demand_cost:,.2f}" for bill in both), ""],
-        [f"Bill, {currency}", *(f"{bill.total:,.2f}" for bill in both), ""],
-        ["Starts", *(f"{bill.starts:,}" for bill in both), ""],
-        ["Minutes outside the band", *(f"{bill.minutes_out_of_band:,.0f}" for bill in both), ""],
-        ["Motor limits broken", *(f"{bill.motor_limit_breaches:,}" for bill in both), ""],
-        ["Final volume, m3", *(f"{bill.final_volume_m3:,.0f}" for bill in both), ""],
-    ]
-    print_table(["", "Level control", "MPC", "Floor"], rows, right=(1, 2, 3))
-    print(f"\n{result.headline}.", *result.caveats, sep="\n")
+    currency, names = result.station.tariff.currency, list(result.columns)
+    print(
+        *(f"WARNING: {warning}" for warning in findings.warnings(result)), f"{findings.headline(result)}.\n", sep="\n"
+    )
+
+    floor = {"Energy": f"{result.floor_energy_cost:z,.2f}"}
+    rows = [[f"{row.name}, {currency}", *row.cells, floor.get(row.name, "")] for row in figures.money_rows(result)]
+    rows += [[row.name, *row.cells, ""] for row in figures.plant_rows(result)]
+    print_table(["", *names, "Floor"], rows, right=range(1, len(names) + 2))
+    if len(lines := figures.line_rows(result)) > 1:
+        print()
+        rows = [[row.name, *row.cells] for row in lines]
+        print_table([f"Line by line, {currency}", *names], rows, right=range(1, len(names) + 1))
+
+    print("", *findings.remarks(result), sep="\n")
+    if advice := findings.timer_advice(result):
+        print("", advice, "", describe.as_toml(result.station, result.timer), sep="\n")
+    print("", "Assumptions:", *(f"- {assumption}" for assumption in findings.assumptions(result)), sep="\n")

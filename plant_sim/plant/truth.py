@@ -30,7 +30,7 @@ class Truth:
         )
 
     def site_kw(self, station: Station, edges: Floats) -> Floats:
-        load = self.site_load
+        load = self.site_load or station.tariff.site
         return load.mean(edges) if load else np.zeros(len(edges) - 1)
 
 

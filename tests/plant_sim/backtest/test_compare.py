@@ -45,7 +45,7 @@ def test_each_bill_in_the_report_agrees_with_one_recomputed_from_the_trace(tmp_p
     assert (mpc["energy_cost"], mpc["demand_cost"]) == pytest.approx((sum(periods), sum(demand.values())))
 
     cells = re.findall(
-        r"<td>([^<]+)</td>\s*<td>[^<]+</td>\s*<td>([\d,.]+)</td>", (tmp_path / "report.html").read_text()
+        r"<td>([^<]+)</td>\s*(?:<td>[^<]+</td>\s*){2}<td>([\d,.]+)</td>", (tmp_path / "report.html").read_text()
     )
     shown = {name: float(text.replace(",", "")) for name, text in cells}
     expected = dict(zip(("off-peak", "standard", "peak"), periods, strict=True))
@@ -72,6 +72,39 @@ def test_the_controller_sees_prices_only_once_they_are_published():
         known = Steps(JUNE + HOUR * np.arange(121.0), prices * np.where(np.arange(120) // 24 == 2, third_day, 1))
         results.append(run(plant.with_spot(Spot(known, 13 * 60)), 3, volume=20_000))
     assert DAY + 13 * HOUR <= first_difference(*results) < DAY + 15 * HOUR
+
+
+def test_a_price_known_only_as_it_occurs_changes_nothing_until_it_does():
+    plant = station("reservoir.max_volume=40 ML", "control.sample=30 min", 'tariff={currency="ZAR", price_per_kwh=0}')
+    prices = np.random.default_rng(0).uniform(0.1, 0.3, 3 * 24)
+    results = []
+    for spike in (-5, 50):
+        known = Steps(JUNE + HOUR * np.arange(73.0), np.where(np.arange(72) == 40, spike, prices))
+        results.append(run(plant.with_spot(Spot(known, None)), 2, volume=20_000))
+    assert first_difference(*results) == 40 * HOUR
+
+
+def test_every_way_of_control_obeys_the_calendar_of_events():
+    events = (
+        'events=[{name="cut", from="2025-06-01 03:00", until="2025-06-01 03:20", max_power="0 kW"}, '
+        '{name="works", from="2025-06-01 06:00", until="2025-06-01 12:00", pumps_out=["K1"]}, '
+        '{name="grid", from="2025-06-01 14:00", until="2025-06-01 16:00", max_power="300 kW"}]'
+    )
+    result = run(station(events), 1)
+    for trace in (result.trace, result.level_trace, result.timer_trace):
+        assert not trace.running[180:200].any() and not trace.running[360:720, 0].any()
+        assert trace.power_kw[840:960].max() == 300 < trace.power_kw[960:].max()
+    assert result.floor_energy_cost <= result.mpc.energy_cost
+
+
+def test_the_site_load_is_billed_and_kept_apart_from_the_pumps_in_the_trace(tmp_path, cli):
+    (tmp_path / "site.csv").write_text("time,kW\n2025-06-01 00:00,100\n2025-06-01 12:00,300\n")
+    options = "--start", "2025-06-01", "--days", 1, "--site-load", tmp_path / "site.csv", "--trace", tmp_path / "t.csv"
+    mpc = json.loads(cli("pump-sim", "backtest", REFERENCE, *options, "--json").stdout)["mpc"]
+    rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
+    assert {float(row["power_kw"]) for row in rows} <= {0, 300, 600, 900}
+    pumps_kwh, site_kwh = (sum(float(row[name]) for row in rows) / 60 for name in ("power_kw", "site_kw"))
+    assert mpc["energy_kwh"] == pytest.approx(pumps_kwh + site_kwh) and site_kwh == pytest.approx(4800)
 
 
 def test_level_control_uses_the_stations_own_set_points():

@@ -1,0 +1,1 @@
+"""The second baseline: level control with set points switched by the clock, tuned with hindsight."""
