@@ -1,9 +1,15 @@
 """The installed `pump-mpc run` as its own process, against `pump-sim serve`, in real time."""
 
 import json
+import os
+import re
 import signal
 import socket
+import subprocess
+import sys
+import tempfile
 
+from tests.plants import ROOT
 from tests.processes import PATIENCE_S, Bench, get, until
 
 
@@ -58,3 +64,23 @@ def test_of_two_daemons_one_commands_and_the_other_takes_over_when_it_stops(tmp_
         leader.popen.terminate()
         del pages[leader]
         assert until(lambda: list(modes().values()) == ["mpc"])
+
+
+def test_the_units_reload_command_fails_on_a_bad_file_and_succeeds_once_it_is_mended(tmp_path):
+    unit = (ROOT / "deploy/pump-mpc@.service").read_text()
+    module = re.search(r"ExecReload=\S+/python -I -m (\S+)", unit)[1]
+    sound, station = (ROOT / "controller/config/reference.toml").read_text(), tmp_path / "r1.toml"
+    station.write_text(sound)
+    with tempfile.TemporaryDirectory() as folder:
+        env = {"RUNTIME_DIRECTORY": folder}
+
+        def reload(text):
+            station.write_text(text)
+            command = sys.executable, "-m", module
+            return subprocess.run(command, env=os.environ | env, capture_output=True, text=True, timeout=PATIENCE_S)
+
+        with Bench(tmp_path, station=station).daemon(env=env) as daemon:
+            daemon.wait_for("started")
+            refused = reload(sound.replace("350 m2", "350 kW"))
+            assert refused.returncode == 1 and "reservoir.area" in refused.stderr
+            assert reload(sound).returncode == 0 and daemon.events("reloaded")
