@@ -16,6 +16,7 @@ from tests.processes import PATIENCE_S, Bench, get, until
 def test_the_plc_follows_the_daemon_and_falls_back_when_it_is_killed(tmp_path):
     bench = Bench(tmp_path)
     with bench.serve("--volume", "1299 m3") as plc, bench.daemon() as daemon:
+        daemon.wait_for("in control", mode="mpc")
         until(lambda: [event for event in plc.events("following the daemon") if event["running"]])
         before = len(plc.events("level control"))
         daemon.popen.kill()
