@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+from collections import Counter
 from collections.abc import Coroutine
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -11,7 +12,7 @@ import typer
 
 from controller.cli import common
 from controller.cli.common import AsJson, Force, Settings, StationArg
-from controller.errors import FailedError, InputError
+from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller.model.plc import Plc
@@ -63,11 +64,12 @@ def cert(
     from controller.text.files import make_room
 
     plc = _plc(station_file, settings)
+    if plc.protocol == "modbus":
+        raise InputError(f"{station_file}: plc.endpoint: Modbus has no security, so it needs no certificate.")
     if pin:
-        from controller.plc.opcua.session import Session
+        from controller.plc.opcua.discovery import server_certificate
 
-        if not (presented := _ask_plc(Session(plc, identity.Identity(identity.DEFAULT_URI)).server_certificate())):
-            raise FailedError(f"{plc.endpoint} presents no certificate. Enable a security policy on it.")
+        presented = _ask_plc(server_certificate(plc))
         make_room([plc.server_certificate], force)
         identity.save_certificate(plc.server_certificate, presented)
         print(f"Pinned {plc.server_certificate}. See that the PLC's own tool shows this thumbprint:")
@@ -80,25 +82,80 @@ def cert(
 
 def browse(
     target: Annotated[
-        str, typer.Argument(metavar="STATION", help="The station file, or opc.tcp://HOST:PORT for no security.")
+        str,
+        typer.Argument(
+            metavar="STATION", help="The station file; or opc.tcp://HOST:PORT for no security, or modbus://HOST:PORT."
+        ),
     ],
     match: Annotated[str, typer.Option(metavar="TEXT", help="Only tags that hold this.")] = "",
+    ranges: Annotated[
+        list[str] | None, typer.Option("--range", metavar="RANGE", help="Modbus addresses, such as holding:0-19.")
+    ] = None,
     as_json: AsJson = False,
     settings: Settings = None,
 ) -> None:
     """List the PLC's tags with their types and values, ready to paste."""
-    from controller.config.load import REFERENCE
-    from controller.plc import probe
+    is_url = target.lower().startswith(("opc.tcp://", "modbus://"))
+    plc = _plc_at(target, settings or []) if is_url else _plc(Path(target), settings)
+    if plc.protocol == "modbus":
+        from controller.plc.modbus.browse import named_in, parse_range
 
-    if target.startswith("opc.tcp://"):
-        plc = _plc(REFERENCE, [f"plc.endpoint={target}", *(settings or ())])
+        places = [place for text in ranges or () for place in parse_range(text)]
+        _browse_modbus(plc, places or ([] if is_url else named_in(plc)), match, as_json)
+    elif ranges:
+        raise InputError("--range: only Modbus has ranges. Narrow an OPC UA server's tags with --match.")
     else:
-        plc = _plc(Path(target), settings)
-    variables, whole = _ask_plc(probe.browse(plc, match))
+        _browse_opc_ua(plc, match, as_json)
+
+
+def _plc_at(url: str, settings: list[str]) -> "Plc":
+    """The reference station's, with nothing of its own left that the protocol would refuse."""
+    from controller.config.load import REFERENCE
+
+    if url.lower().startswith("modbus://"):
+        bare = 'plc={security="none", level_unit="m", tags={level="input:0"}}'
+        return _plc(REFERENCE, [bare, *(f"pumps[{i}].tags={{}}" for i in range(3)), f"plc.endpoint={url}", *settings])
+    return _plc(REFERENCE, [f"plc.endpoint={url}", *settings])
+
+
+def _browse_modbus(plc: "Plc", places: list[tuple[str, int]], match: str, as_json: bool) -> None:
+    from controller.model.registers import BIT_TABLES
+    from controller.plc.modbus.browse import DECODINGS, browse
+    from controller.plc.transport import Value, printable
+
+    rows = [row for row in _ask_plc(browse(plc, places)) if match.casefold() in row.tag]
+    if as_json:
+        tags = [row._asdict() | {"decoded": {name: printable(v) for name, v in row.decoded.items()}} for row in rows]
+        return common.print_json({"tags": tags})
+    bits, words = [], []
+    for row in rows:
+        if row.value is not None and row.tag.startswith(BIT_TABLES):
+            bits.append([f'"{row.tag}"', row.reference, str(bool(row.value))])
+        elif row.value is not None:
+            decoded = [Value(row.decoded.get(name), "").shown for name in DECODINGS]
+            words.append([f'"{row.tag}"', row.reference, f"{row.value:019_b}", *decoded])
+    if bits:
+        common.print_table(["Tag", "Reference", "Value"], bits)
+        print()
+    if words:
+        header = ["Tag", "Reference", "Bits 15 to 0", *DECODINGS]
+        common.print_table(header, words, right=range(3, len(header)))
+        print("\nThose of 32 bits take the next register too. Big and little are plc.word_order.")
+    for status, count in Counter(row.status for row in rows if row.value is None).items():
+        common.print_notes([f"{count} of the {len(rows)} addresses could not be read ({status})."])
+    if not rows:
+        print("No tags were found.", file=sys.stderr)
+
+
+def _browse_opc_ua(plc: "Plc", match: str, as_json: bool) -> None:
+    from controller.plc.opcua.browse import browse
+    from controller.plc.transport import printable
+
+    variables, whole = _ask_plc(browse(plc, match))
     if not whole:
         common.print_notes(["the server has more nodes than were searched. Narrow the list with --match."])
     if as_json:
-        return common.print_json({"tags": [v._asdict() | {"value": probe.printable(v.value)} for v in variables]})
+        return common.print_json({"tags": [v._asdict() | {"value": printable(v.value)} for v in variables]})
     for namespace in dict.fromkeys(variable.namespace for variable in variables):
         rows = [
             [json.dumps(v.tag, ensure_ascii=False), v.type, "read, write" if v.writable else "read", v.shown]

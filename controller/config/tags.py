@@ -52,10 +52,8 @@ def _register(tag: Tag) -> Register:
 
 
 def _check_sharing(tags: list[Tag], overlap: Callable[[Tag, Tag], bool]) -> None:
-    """A site with no feedback may read its own command as the running signal, and nothing else may share one."""
     for tag in tags:
         for other in tags:
-            is_own_feedback = (tag.role, other.role, other.pump) == ("command", "running", tag.pump)
-            if tag.written and other != tag and overlap(tag, other) and not is_own_feedback:
+            if tag.clashes_with(other) and overlap(tag, other):
                 sharing = "is the same tag" if other.node == tag.node else f'"{other.node}" is at the same address'
                 raise BadKeyError(tag.key, f"{other.key} {sharing}. Give each its own")

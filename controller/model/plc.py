@@ -54,6 +54,11 @@ class Tag(NamedTuple):
     def written(self) -> bool:
         return self.for_scada or self.role in ("command", "speed_command", "heartbeat")
 
+    def clashes_with(self, other: "Tag") -> bool:
+        """If they had the same address. A site with no feedback may read its own command as the running signal."""
+        is_own_feedback = (self.role, other.role, other.pump) == ("command", "running", self.pump)
+        return self.written and other != self and not is_own_feedback
+
 
 @dataclass(frozen=True)
 class Tags:

@@ -1,5 +1,6 @@
 """Certificates, keys and the password: making them, and reading them from files or systemd credentials."""
 
+import hashlib
 import os
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -92,9 +93,10 @@ def uri_of(certificate: x509.Certificate) -> str:
     return next(iter(names.get_values_for_type(x509.UniformResourceIdentifier)), "")
 
 
-def fingerprint(certificate: x509.Certificate) -> str:
+def fingerprint(certificate: x509.Certificate | bytes) -> str:
     """SHA-1, because that is the thumbprint which PLC tools show. The pin itself compares every byte."""
-    return certificate.fingerprint(hashes.SHA1()).hex(":").upper()
+    der = certificate if isinstance(certificate, bytes) else certificate.public_bytes(serialization.Encoding.DER)
+    return hashlib.sha1(der, usedforsecurity=False).digest().hex(":").upper()
 
 
 def make_certificate(certificate_path: Path, key_path: Path, uri: str) -> x509.Certificate:

@@ -11,17 +11,21 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import structlog
 
+from controller.control.explain.scada import for_scada
 from controller.control.poll import Command, Readings, Sent
+from controller.control.state import State
 from controller.errors import InputError
 from controller.model.plc import Plc, Tag
 from controller.model.station import Station
 from controller.plc.identity import Identity, load_identity
 from controller.plc.readings import interpret, standing_commands, tags_to_read
+from controller.plc.scada import Scada
 from controller.plc.transport import LinkError, Transport, Value
 
 log = structlog.get_logger()
 
 _LONGEST_WAIT_S, _LONGEST_WAIT_POLLS = 30.0, 15
+_REQUESTS_TO_CONNECT, _REQUESTS_A_TAG = 20, 2  # with a lost session to close, and no two tags in one request
 _LARGEST_BEAT = 32767  # it fits an Int16
 _RECENT_BEATS = 32  # twice as many as the step remembers, and few enough to leave room in a byte
 _SPEED_TOLERANCE = 0.011  # a set point may be held in whole percent
@@ -33,6 +37,7 @@ def missing_tags(station: Station) -> list[str]:
     shadow, pumps = station.control.shadow, range(len(station.pumps.each))
     needed = [Tag("running" if shadow else "command", i, "") for i in pumps]
     needed += [] if shadow else [Tag("remote", None, ""), Tag("heartbeat", None, "")]
+    needed += [Tag("speed_command", i, "") for i in pumps if station.pumps.each[i].speed and not shadow]
     have = {tag.key for tag in station.plc.tags.every()}
     return [f"{t.key}: this is missing. `pump-mpc browse` lists the PLC's tags." for t in needed if t.key not in have]
 
@@ -44,6 +49,11 @@ def command_tags(station: Station) -> tuple[str, ...]:
 
 
 def make_transport(plc: Plc, identity: Identity) -> Transport:
+    """Each library takes a while to import, so only the one that is needed is."""
+    if plc.protocol == "modbus":
+        from controller.plc.modbus.transport import Modbus
+
+        return Modbus(plc)
     from controller.plc.opcua.transport import OpcUa
 
     return OpcUa(plc, identity)
@@ -59,6 +69,8 @@ class Link:
         self._station, self._plc, self._tags = station, station.plc, tags_to_read(station)
         self._identity = load_identity(station.plc)
         self._transport = make_transport(station.plc, self._identity)
+        self._scada = Scada(station, self._transport)
+        self._limit_kw: float | None = None
         self._retired = list(retired)
         self._error, self._retry_s, self._wait_s = "", -math.inf, 0.0
         self._polls = 0
@@ -71,13 +83,18 @@ class Link:
         """Those that have yet to be cleared."""
         return tuple(self._retired)
 
+    @property
+    def longest_poll_s(self) -> float:
+        """If each request took all the time that it may."""
+        return self._plc.timeout_s * (_REQUESTS_TO_CONNECT + _REQUESTS_A_TAG * len(self._tags))
+
     def serves_as(self, other: "Link") -> bool:
         """Whether the other, which may be open already, would do just as well."""
 
         def settings(link: Link) -> object:
             own, station = link._identity, link._station
             pumps = [pump.name for pump in station.pumps.each], station.pumps.capacity_m3s
-            return link._plc, own.password, own.certificate, own.server, pumps, station.control.poll_s, link._tags
+            return link._plc, own.password, own.certificate, own.server, pumps, station.control.fallback_s, link._tags
 
         return settings(self) == settings(other)
 
@@ -116,7 +133,9 @@ class Link:
                     log.warning("tag not found", key=tag.key, tag=tag.node, remedy="Run `pump-mpc check`.")
         readings = interpret(self._station, values, self._polls)
         self._standing_beat = readings.heartbeat
-        return readings._replace(running_assumed=self._running_is_assumed())
+        if ("power_limit_bad", "") not in readings.faults:  # a limit is not lifted by losing sight of it
+            self._limit_kw = readings.power_limit_kw
+        return readings._replace(running_assumed=self._running_is_assumed(), power_limit_kw=self._limit_kw)
 
     async def _values(self, tags: Sequence[Tag]) -> dict[tuple[str, int | None], Value]:
         values = await self._transport.read([tag.node for tag in tags])
@@ -142,12 +161,12 @@ class Link:
         return await self._beat(commands)
 
     async def _write(self, commands: tuple[Command, ...]) -> str:
-        """Speeds go first, so that no pump starts at an old one."""
+        """No write is atomic. Speeds go first, so that no pump starts at an old one, and stops before starts."""
         by_name = {pump.name: tags for pump, tags in zip(self._station.pumps.each, self._plc.tags.pumps, strict=True)}
         speeds: dict[str, float] = {}
         states: dict[str, float] = {}
         names = {}
-        for command in commands:
+        for command in sorted(commands, key=lambda command: command.on):
             tags = by_name[command.pump]
             assert tags.command
             states[tags.command], names[tags.command] = command.on, f"{command.pump}'s command"
@@ -183,6 +202,10 @@ class Link:
         self._beats.append(beat)
         self._beat_poll = self._polls
         return beat
+
+    async def publish(self, state: State, next_change_utc_s: float | None) -> None:
+        """Write the tags for SCADA, if the site has any. Never raises."""
+        await self._scada.publish(for_scada(state, next_change_utc_s))
 
     async def release(self, keeping: Station) -> str:
         """Clear the commands that the next link will not write, since its heartbeat would vouch for them too.
@@ -231,6 +254,7 @@ class Link:
         return addresses
 
     async def close(self) -> None:
+        await self._scada.sign_off()
         await self._transport.close()
 
 

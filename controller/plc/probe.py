@@ -1,46 +1,20 @@
-"""Look at a PLC without writing to it: list its tags, and check the station's."""
+"""Check the station's tags against the PLC, without writing to it."""
 
 import asyncio
-import contextlib
-import math
-from collections import deque
-from collections.abc import AsyncIterator
-from typing import Any, NamedTuple
+import re
+from typing import NamedTuple
 
-from asyncua import ua
-
+from controller.model import registers
 from controller.model.plc import Plc, Tag
 from controller.model.station import Station
 from controller.plc.identity import load_identity
-from controller.plc.opcua.session import NAMESPACES, Session, good, resolve
-from controller.plc.transport import Value
+from controller.plc.link import make_transport
+from controller.plc.readings import MOST_CAPACITIES, MOST_SPEED, tags_to_read
+from controller.plc.transport import Description
 
-MOST_NODES = 5_000
-_BATCH = 50  # small PLCs limit the nodes in a request
 _WATCH_S = 3.0  # for a heartbeat to move, or a tag to come good after connecting
-_INTEGERS = {"SByte", "Byte", "Int16", "UInt16", "Int32", "UInt32", "Int64", "UInt64"}
-_WRITE = 2  # the bit of an access level
-
-
-class Variable(NamedTuple):
-    namespace: str
-    tag: str
-    type: str
-    value: Any
-    status: str
-    writable: bool
-
-    @property
-    def shown(self) -> str:
-        if self.value is None:
-            return self.status
-        return f"{self.value:.6g}" if isinstance(self.value, float) else repr(printable(self.value))[:60]
-
-
-def printable(value: Any) -> Any:
-    """As JSON can hold it."""
-    plain = value is None or isinstance(value, bool | int | str) or (isinstance(value, float) and math.isfinite(value))
-    return value if plain else str(value)[:200]
+_TINY = 1e-20  # a float below this is no measurement, but its two words in the wrong order
+_FEWEST_SPEED_STEPS = 50  # in a set point that is an integer; fewer would not read back as written
 
 
 class Finding(NamedTuple):
@@ -49,108 +23,140 @@ class Finding(NamedTuple):
     text: str
 
 
-@contextlib.asynccontextmanager
-async def connected(plc: Plc) -> AsyncIterator[tuple[Session, list[str]]]:
-    session = Session(plc, load_identity(plc))
-    try:
-        await session.open()
-        yield session, good((await session.read([NAMESPACES]))[0]) or []
-    finally:
-        await session.close()
-
-
-async def _describe(session: Session, nodes: list[ua.NodeId], namespaces: list[str]) -> list[Variable]:
-    found = []
-    for first in range(0, len(nodes), _BATCH):
-        batch, ids = nodes[first : first + _BATCH], ua.AttributeIds
-        columns = [await session.read(batch, attribute) for attribute in (ids.Value, ids.DataType, ids.UserAccessLevel)]
-        for node, value, kind, access in zip(batch, *columns, strict=True):
-            if good(value) is not None and value.Value:
-                name = value.Value.VariantType.name + "[]" * isinstance(good(value), list)
-            else:
-                name = ua.ObjectIdNames.get(good(kind).Identifier, "?") if good(kind) else "?"
-            namespace = namespaces[node.NamespaceIndex] if node.NamespaceIndex < len(namespaces) else ""
-            tag = node.to_string().removeprefix(f"ns={node.NamespaceIndex};")
-            status = value.StatusCode.name if value.StatusCode else "Good"
-            found.append(Variable(namespace, tag, name, good(value), status, bool((good(access) or 0) & _WRITE)))
-    return found
-
-
-async def browse(plc: Plc, match: str) -> tuple[list[Variable], bool]:
-    """The variables outside the standard namespace whose tag holds `match`, and whether that is all of them."""
-    async with connected(plc) as (session, namespaces):
-        waiting = deque([session.client.nodes.objects.nodeid])
-        seen, variables = set(waiting), []
-        while waiting and len(seen) < MOST_NODES * (20 if match else 1):
-            async with session.request(3):
-                children = await session.client.get_node(waiting.popleft()).get_children_descriptions()
-            for child in children:
-                node = ua.NodeId(child.NodeId.Identifier, child.NodeId.NamespaceIndex)
-                if node.NamespaceIndex and node not in seen:
-                    seen.add(node)
-                    waiting.append(node)
-                    if child.NodeClass == ua.NodeClass.Variable and match.casefold() in node.to_string().casefold():
-                        variables.append(node)
-        return await _describe(session, variables, namespaces), not waiting
-
-
 async def check_tags(station: Station) -> list[Finding]:
     assert station.plc
     plc, shadow = station.plc, station.control.shadow
-    tags = [tag for tag in plc.tags.every() if not shadow or tag.role in ("level", "running", "inflow", "outflow")]
-    async with connected(plc) as (session, namespaces):
-        nodes = [resolve(tag.node, plc.namespace, namespaces) for tag in tags]
-        before = await _describe(session, nodes, namespaces)
+    tags = [tag for tag in tags_to_read(station) if tag.role != "available"] if shadow else plc.tags.every()
+    transport = make_transport(plc, load_identity(plc))
+    try:
+        await transport.open()
+        before = await transport.describe([tag.node for tag in tags])
         await asyncio.sleep(_WATCH_S)
-        after = await _describe(session, nodes, namespaces)
-    findings = [Finding(True, "connection", f"{plc.endpoint}, security {plc.security}")]
-    for tag, was, now in zip(tags, before, after, strict=True):
+        if not transport.is_open:  # some gateways close a connection that is idle for so long
+            await transport.open()
+        after = await transport.describe([tag.node for tag in tags])
+        places = [transport.address(tag.node) for tag in tags]
+    finally:
+        await transport.close()
+    findings = [Finding(True, "connection", _connection(plc, shadow))]
+    for tag, place, was, now in zip(tags, places, before, after, strict=True):
         problems = _problems(station, tag, was, now)
+        sharing = [other for other, its in zip(tags, places, strict=True) if its == place and tag.clashes_with(other)]
+        problems += [f"is also {other.key}. Give each its own." for other in sharing]
         findings += [Finding(False, tag.key, f"{tag.node} {problem}") for problem in problems]
         if not problems:
             meaning = _meaning(station, tag, was, now)
-            findings.append(Finding(True, tag.key, f"{tag.node} = {now.shown} ({now.type}){meaning}"))
+            findings.append(Finding(True, tag.key, f"{tag.node} = {now.value.shown} ({now.type}){meaning}"))
     return findings
 
 
-def _meaning(station: Station, tag: Tag, was: Variable, now: Variable) -> str:
+def _connection(plc: Plc, shadow: bool) -> str:
+    if plc.protocol != "modbus":
+        return f"{plc.endpoint}, security {plc.security}"
+    unknown = "" if shadow else ", and shows whether a write is allowed only when one is made"
+    return f"{plc.endpoint}, unit {plc.unit_id}. Modbus has no security{unknown}"
+
+
+def _meaning(station: Station, tag: Tag, was: Description, now: Description) -> str:
     assert station.plc
+    plc, number, reservoir = station.plc, now.value.number or 0.0, station.reservoir
+    if tag.role == "heartbeat":
+        return "; a daemon is beating" if was.value != now.value else ""
+    if tag.role == "site_power":
+        return f", which is {number * plc.kw_per_unit * plc.site_power_scale:.4g} kW"
+    if tag.role == "power_limit":
+        return f", which is {number * plc.kw_per_unit:.4g} kW" if number > 0 else ", which is no limit"
+    if tag.role in ("speed", "speed_command") and tag.pump is not None:
+        return f", which is {number / plc.tags.pumps[tag.pump].full_speed:.0%} of the rated speed"
     if tag.role != "level":
-        return "; a daemon is beating" * (tag.role == "heartbeat" and was.value != now.value)
-    level, reservoir = station.plc.level_offset_m + now.value * station.plc.metres_per_unit, station.reservoir
-    share = ((volume := reservoir.shape.volume(level)) - reservoir.min_m3) / reservoir.band_m3
-    place = f"{share:.0%} of the way up the band" if 0 <= share <= 1 else "OUTSIDE the band; is plc.level_unit right?"
-    return f", which is {level:.3g} m and {volume:,.0f} m3: {place}"
+        return ""
+    level_m = plc.level_offset_m + number * plc.metres_per_unit
+    volume_m3 = reservoir.shape.volume(level_m)
+    share = (volume_m3 - reservoir.min_m3) / reservoir.band_m3
+    place = f"{share:.0%} of the way up the band" if 0 <= share <= 1 else f"OUTSIDE the band; check {_level_keys(plc)}"
+    return f", which is {station.units.level(level_m)} and {station.units.volume(volume_m3)}: {place}"
 
 
-def _problems(station: Station, tag: Tag, was: Variable, now: Variable) -> list[str]:
+def _level_keys(plc: Plc) -> str:
+    return "the tag's type and scale, plc.word_order, plc.level_unit" if plc.protocol == "modbus" else "plc.level_unit"
+
+
+def _problems(station: Station, tag: Tag, was: Description, now: Description) -> list[str]:
     assert station.plc
-    if now.status in ("BadNodeIdUnknown", "BadNodeIdInvalid", "BadAttributeIdInvalid"):
-        return ["does not exist. Find the right tag with `pump-mpc browse`."]
+    if not now.value.exists:
+        return [f"does not exist. {_where_else(station.plc, tag)}"]
     problems = []
     if tag.written and not now.writable:
         problems.append("is not writable. Give this user write access to it in the PLC.")
-    if now.value is None:
-        return [*problems, f"is not readable ({now.status}). Check its input, and this user's access to it."]
-    value = Value(now.value).number
-    if tag.role in ("heartbeat", "plc_heartbeat"):
-        if now.type not in _INTEGERS:
-            problems.append(f"has the type {now.type}. Use an integer tag.")
-        elif tag.role == "plc_heartbeat" and was.value == now.value:
-            problems.append(
-                f"did not change in {_WATCH_S:g} s. Put the PLC in run, and have it count at least each second."
-            )
-    elif tag.role not in ("level", "inflow", "outflow"):
-        if Value(now.value).flag is None or now.type not in {"Boolean", *_INTEGERS}:
-            problems.append(f"has the type {now.type} and reads {now.value!r}. Use a Boolean tag.")
-    elif value is None or not math.isfinite(value):
-        problems.append(f"has the type {now.type} and reads {now.value!r}. Use a tag that holds a number.")
-    elif tag.role == "level":
-        level = station.plc.level_offset_m + value * station.plc.metres_per_unit
-        if not station.reservoir.can_read(level):
-            bottom, top = station.reservoir.sensor_range_m
-            problem = f"reads {level:.4g} m, outside the sensor's range of {bottom:.3g} to {top:.3g} m"
-            problems.append(f"{problem}. Check plc.level_unit and reservoir.sensor_range.")
-    elif abs(value) * station.plc.m3s_per_unit > 20 * station.pumps.capacity_m3s:
-        problems.append(f"reads {value:.4g}, many times what the pumps move. Check plc.flow_unit.")
+    if now.value.raw is None:
+        problems.append(f"is not readable ({now.value.status}). Check its input, and this user's access to it.")
+    elif problem := _wrong_type(tag, now) or _wrong_value(station, tag, was, now):
+        problems.append(problem)
     return problems
+
+
+def _where_else(plc: Plc, tag: Tag) -> str:
+    if plc.protocol == "modbus":
+        register = registers.parse(tag.node)
+        meant = registers.from_reference(str(register.start))
+        if meant and meant.startswith(register.table):
+            return f'Addresses count from zero: the manual\'s {register.start} is "{meant}".'
+        return "Addresses count from zero, so a manual's may be one higher. Look with `pump-mpc browse --range`."
+    if found := re.fullmatch(r"(.+)\[\d+\]", tag.node):
+        return f'If the PLC serves the array whole, its first element is "{found[1]};index=0".'
+    return "Find the right tag with `pump-mpc browse`."
+
+
+def _wrong_type(tag: Tag, now: Description) -> str:
+    value, is_integer = now.value, "int" in now.type.lower() or now.type in ("Byte", "SByte")
+    if isinstance(value.raw, list):
+        return f'is an array. Name an element, counting from zero: "{tag.node};index=0".'
+    if tag.holds == "flag" and (value.flag is None or not (is_integer or now.type == "Boolean")):
+        return f"has the type {now.type} and reads {value.shown}. Use a Boolean tag."
+    if tag.holds == "count" and not is_integer:
+        return f"has the type {now.type}. Use an integer tag."
+    if tag.role in ("alarms", "next_change") and now.type in ("Byte", "SByte"):
+        return f"has the type {now.type}. Use an integer of 16 bits or more."
+    if tag.holds == "number" and value.number is None:
+        return f"has the type {now.type} and reads {value.shown}. Use a tag that holds a number."
+    return ""
+
+
+def _wrong_value(station: Station, tag: Tag, was: Description, now: Description) -> str:
+    assert station.plc
+    plc, number = station.plc, now.value.number or 0.0
+    if plc.protocol == "modbus" and 0 < abs(number) < _TINY:
+        return (
+            f"reads {number:.4g}, which is no measurement. Check plc.word_order, and that its address is not one off."
+        )
+    if tag.role == "plc_heartbeat" and was.value == now.value:
+        return f"did not change in {_WATCH_S:g} s. Put the PLC in run, and have it count at least each second."
+    if tag.role == "level_ok" and not now.value.flag:
+        return "is false, so the level would not be used. Check the transmitter, and that true means good."
+    if tag.role == "level":
+        return _wrong_level(station, plc, number, now.value.doubt)
+    if (
+        tag.role in ("inflow", "outflow")
+        and abs(number) * plc.m3s_per_unit > MOST_CAPACITIES * station.pumps.capacity_m3s
+    ):
+        return f"reads {number:.4g}, many times what the pumps move. Check plc.flow_unit."
+    if tag.role in ("speed", "speed_command") and tag.pump is not None:
+        full_speed, key = plc.tags.pumps[tag.pump].full_speed, f"pumps[{tag.pump}].tags.full_speed"
+        if not 0 <= number <= MOST_SPEED * full_speed:
+            return f"reads {number:.4g}, and the rated speed is {full_speed:g}. Check {key}."
+        if tag.written and isinstance(now.value.raw, int) and full_speed < _FEWEST_SPEED_STEPS:
+            return f"is an integer, too coarse for a rated speed of {full_speed:g}. Use a finer unit, or check {key}."
+    return ""
+
+
+def _wrong_level(station: Station, plc: Plc, number: float, doubt: str) -> str:
+    if doubt:
+        return f"is marked as {doubt}, so it would not be used. Remove the force, or check the transmitter's range."
+    level_m = plc.level_offset_m + number * plc.metres_per_unit
+    if station.reservoir.can_read(level_m):
+        return ""
+    level, bottom, top = map(station.units.level, (level_m, *station.reservoir.sensor_range_m))
+    problem = (
+        f"reads {level if abs(level_m) < 1e6 else f'{number:.4g}'}, outside the sensor's range of {bottom} to {top}"
+    )
+    return f"{problem}. Check {_level_keys(plc)} and reservoir.sensor_range."

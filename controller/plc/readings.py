@@ -10,7 +10,7 @@ from controller.plc.transport import Value
 Values = Mapping[tuple[str, int | None], Value]  # by role and pump
 
 MOST_CAPACITIES = 20  # a flow of this many times what the pumps move is a wrong unit or a broken meter
-_MOST_SPEED = 2.0  # likewise, of the rated speed
+MOST_SPEED = 2.0  # likewise, of the rated speed
 _HANDSHAKE = ("remote", "heartbeat", "plc_heartbeat", "following", "command", "speed_command")
 
 
@@ -34,23 +34,29 @@ def interpret(station: Station, values: Values, polls: int) -> Readings:
 
     flows = {role: _flow_m3s(station, plc, read(role)) for role in ("inflow", "outflow") if (role, None) in values}
     meter_bad = None in flows.values()
+    site_kw = _site_kw(plc, read("site_power"))
+    broken = {
+        "meter_bad": meter_bad,
+        "site_meter_bad": bool(plc.tags.site_power) and site_kw is None,
+        "power_limit_bad": bool(plc.tags.power_limit) and read("power_limit").number is None,
+    }
     following = read("following").flag
     return Readings(
         level_m=_level_m(plc, read("level")) if read("level_ok", absent=True).flag else None,
         running=tuple(read("running", i, absent=read("command", i).raw).flag for i in pumps),
         available=tuple(read("available", i, absent=True).flag for i in pumps),
         remote=read("remote", absent=True).flag,
-        plc_heartbeat=read("plc_heartbeat", absent=polls).count,
-        heartbeat=read("heartbeat", absent=0).count,
+        plc_heartbeat=read("plc_heartbeat", absent=polls).counter,
+        heartbeat=read("heartbeat", absent=0).counter,
         commands=() if shadow else standing_commands(station, values),
         following=following,
         inflow_m3s=None if meter_bad else flows.get("inflow"),
         outflow_m3s=None if meter_bad else flows.get("outflow"),
-        site_kw=_power_kw(plc, read("site_power")),
+        site_kw=site_kw,
         speeds=_speeds(plc, values),
         power_limit_kw=_limit_kw(plc, read("power_limit")),
         unreadable=("following",) if ("following", None) in values and following is None else (),
-        faults=(("meter_bad", ""),) if meter_bad else (),
+        faults=tuple((alarm, "") for alarm, is_broken in broken.items() if is_broken),
     )
 
 
@@ -82,10 +88,10 @@ def _flow_m3s(station: Station, plc: Plc, value: Value) -> float | None:
     return flow_m3s if abs(flow_m3s) < MOST_CAPACITIES * station.pumps.capacity_m3s else None
 
 
-def _power_kw(plc: Plc, value: Value) -> float | None:
+def _site_kw(plc: Plc, value: Value) -> float | None:
     if value.number is None or value.doubt == "forced":
         return None
-    return value.number * plc.kw_per_unit
+    return value.number * plc.kw_per_unit * plc.site_power_scale
 
 
 def _limit_kw(plc: Plc, value: Value) -> float | None:
@@ -101,6 +107,6 @@ def _speeds(plc: Plc, values: Values) -> tuple[float | None, ...]:
     speeds = []
     for i, tags in enumerate(plc.tags.pumps):
         number = values.get(("speed", i), Value()).number
-        is_plausible = number is not None and 0 <= number <= _MOST_SPEED * tags.full_speed
+        is_plausible = number is not None and 0 <= number <= MOST_SPEED * tags.full_speed
         speeds.append(number / tags.full_speed if number is not None and is_plausible else None)
     return tuple(speeds)

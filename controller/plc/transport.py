@@ -5,10 +5,30 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from controller.errors import FailedError
+from controller.model.plc import Plc
 
 
 class LinkError(FailedError):
     """In words for the operator."""
+
+
+def unreachable(plc: Plc, error: Exception, server: str) -> str:
+    """For a failure of the network."""
+    if isinstance(error, TimeoutError):
+        return f"{plc.endpoint} did not answer within {plc.timeout_s:g} s"
+    if isinstance(error, ConnectionRefusedError):
+        reason = "refused the connection"
+    elif isinstance(error, ConnectionError):
+        reason = "closed the connection"
+    else:
+        reason = f"is unreachable ({error})"
+    return f"{plc.endpoint} {reason}; check plc.endpoint, the network, and that its {server} server is on"
+
+
+def printable(value: object) -> object:
+    """As JSON can hold it."""
+    plain = value is None or isinstance(value, bool | int | str) or (isinstance(value, float) and math.isfinite(value))
+    return value if plain else str(value)[:200]
 
 
 class Value(NamedTuple):
@@ -26,7 +46,7 @@ class Value(NamedTuple):
         return float(self.raw) if math.isfinite(self.raw) else None
 
     @property
-    def count(self) -> int | None:
+    def counter(self) -> int | None:
         """A heartbeat. One that is kept in a float still changes when the float does."""
         if self.number is None:
             return None
@@ -36,6 +56,18 @@ class Value(NamedTuple):
     def flag(self) -> bool | None:
         """Some PLCs keep their bits in integers."""
         return bool(self.raw) if isinstance(self.raw, int | float) and self.raw in (0, 1) else None
+
+    @property
+    def shown(self) -> str:
+        if self.raw is None:
+            return self.status
+        return f"{self.raw:.6g}" if isinstance(self.raw, float) else repr(printable(self.raw))[:60]
+
+
+class Description(NamedTuple):
+    value: Value
+    type: str
+    writable: bool
 
 
 class Transport(Protocol):
@@ -55,6 +87,8 @@ class Transport(Protocol):
         """What the tag can hold, once it has been read."""
 
     async def read(self, tags: Sequence[str]) -> list[Value]: ...
+
+    async def describe(self, tags: Sequence[str]) -> list[Description]: ...
 
     async def write(self, values: Mapping[str, float]) -> dict[str, str]:
         """In order, each in its tag's own type. Returns the reason for each that was refused."""

@@ -29,7 +29,7 @@ class Connection(OPCUAProtocol):
         super().connection_made(transport)
         if self.processor:
             self.processor = _Processor(self.iserver, transport, self.limits)
-            self.processor.set_policies(self.policies)
+            self.processor.set_policies(self.policies)  # type: ignore[no-untyped-call]
 
 
 class _Processor(UaProcessor):
@@ -49,7 +49,7 @@ class _Processor(UaProcessor):
             if asked.SecurityPolicyURI == SecurityPolicyNone.URI and not self._may_be_unsecured():
                 return self._refuse(ua.StatusCodes.BadSecurityChecksFailed, "")
         try:
-            return await super().process(header, body)
+            return await super().process(header, body)  # type: ignore[no-untyped-call]
         except Exception:
             if header.MessageType != ua.MessageType.SecureOpen:
                 raise
@@ -61,7 +61,7 @@ class _Processor(UaProcessor):
 
     def _refuse(self, code: int, reason: str) -> bool:
         error = ua.ErrorMessage(ua.StatusCode(ua.UInt32(code)), ua.String(reason))
-        self._transport.write(uatcp_to_binary(ua.MessageType.Error, error))
+        self._transport.write(uatcp_to_binary(ua.MessageType.Error, error))  # type: ignore[arg-type]
         return False  # which closes the socket
 
     async def _process_message(self, typeid: Any, requesthdr: Any, seqhdr: Any, body: Any) -> Any:
@@ -76,14 +76,13 @@ class _Processor(UaProcessor):
                 return False
         elif service == _READ and device.abort_reason:
             return self._abort(seqhdr.RequestId, device.abort_reason)
-        return await super()._process_message(typeid, requesthdr, seqhdr, body)
+        return await super()._process_message(typeid, requesthdr, seqhdr, body)  # type: ignore[no-untyped-call]
 
     def _abort(self, request_id: int, reason: str) -> bool:
         error = ua.ErrorMessage(ua.StatusCode(ua.UInt32(ua.StatusCodes.BadResponseTooLarge)), ua.String(reason))
         connection, token = self._connection, self._connection.security_token
-        chunk = MessageChunk(
-            connection.security_policy.symmetric_cryptography, struct_to_binary(error), chunk_type=ua.ChunkType.Abort
-        )
+        chunk: Any = MessageChunk(connection.security_policy.symmetric_cryptography, struct_to_binary(error))
+        chunk.MessageHeader.ChunkType = ua.ChunkType.Abort
         connection._sequence_number += 1
         chunk.MessageHeader.ChannelId, chunk.SecurityHeader.TokenId = token.ChannelId, token.TokenId
         chunk.SequenceHeader.RequestId, chunk.SequenceHeader.SequenceNumber = request_id, connection._sequence_number

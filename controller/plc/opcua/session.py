@@ -1,183 +1,168 @@
-"""One OPC UA session that can be opened again and again, and whose failures say what to do.
-
-It drives asyncua step by step instead of calling `connect`. That would start a watchdog which drops a slow link after
-one second, and would forget the old session, which a small PLC keeps until it has none left to give.
-"""
+"""One OPC UA session that can be opened again and again, and whose failures say what to do."""
 
 import asyncio
 import contextlib
-import logging
 import time
-from collections.abc import AsyncIterator, Sequence
-from typing import Any
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
-from asyncua import Client, ua
-from asyncua.crypto import security_policies, uacrypto
-from asyncua.ua.uaerrors import UaStatusCodeError
-from cryptography import x509
+from asyncua import ua
+from asyncua.ua import uaerrors
 
 from controller.model.plc import Plc
-from controller.plc.identity import Identity, fingerprint
+from controller.plc.identity import Identity
+from controller.plc.opcua.channel import Channel
+from controller.plc.opcua.discovery import diagnose
 from controller.plc.transport import LinkError
 
-logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # every failure reaches us as an exception as well
+Asked = TypeVar("Asked")
+Answer = TypeVar("Answer")
 
-NAMESPACES = ua.NodeId(ua.Int32(ua.ObjectIds.Server_NamespaceArray))
-_SESSION_MS = 30_000  # short, so that a session which could not be closed is soon freed
-_CLOSE_S = 1.0
 
-_REMEDIES = {
-    "BadUserAccessDenied BadIdentityTokenRejected BadIdentityTokenInvalid": (
-        "the PLC refused the user or the password; check plc.username and plc.password_file"
-    ),
-    "BadCertificateUriInvalid": "the application URI does not match plc.certificate; see plc.application_uri",
-    "BadCertificateUntrusted BadSecurityChecksFailed BadCertificateInvalid BadCertificateUseNotAllowed": (
-        "the PLC does not trust the client's certificate; add plc.certificate to its trust list"
-    ),
-    "BadCertificateTimeInvalid": "a certificate is not valid at this date; check the PLC's clock",
-    "BadTooManySessions BadMaxConnectionsReached": "the PLC has no session free; close another client",
+class Address(NamedTuple):
+    node: ua.NodeId
+    element: int | None = None  # of an array, from zero
+
+    @property
+    def index_range(self) -> Any:
+        return None if self.element is None else str(self.element)
+
+
+def _standard(identifier: int) -> Address:
+    return Address(ua.NodeId(ua.Int32(identifier)))
+
+
+NAMESPACES = _standard(ua.ObjectIds.Server_NamespaceArray)
+_LIMITS = {
+    "read": _standard(ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead),
+    "write": _standard(ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite),
 }
+_MOST_NODES = 100  # in a request, where the PLC states no lower limit; more would strain a small one's buffers
+_CLOSE_S = 1.0
+_IDLE_SHARE = 0.25  # of the session's time-out or the channel's lifetime, which leaves time to renew the channel
+_SHORTEST_IDLE_S = 0.1
 
 
 class Session:
     def __init__(self, plc: Plc, identity: Identity) -> None:
         self.plc, self.identity = plc, identity
-        self.client = Client(plc.endpoint, timeout=plc.timeout_s)
-        self.client.name = self.client.description = "pump-mpc"
-        self.client.application_uri, self.client.session_timeout = identity.uri, _SESSION_MS
-        self.client.uaclient.pre_request_hook = None  # it waits for `connect` to finish
-        self.is_open = False
-        self._unclosed: ua.NodeId | None = None  # the token of a session that the PLC may still hold
-        self._renew_at = 0.0
+        self.channel = Channel(plc, identity)
+        self._lost: Channel | None = None  # one whose session the PLC may still hold
+        self._keeper: asyncio.Task[None] | None = None
+        self._most_nodes = dict.fromkeys(_LIMITS, _MOST_NODES)
+        self._used_s = 0.0
 
-    @contextlib.asynccontextmanager
-    async def request(self, requests: int = 1) -> AsyncIterator[None]:
-        """A deadline for this many requests. Any failure drops the socket, since a late answer would mislead."""
-        try:
-            async with asyncio.timeout(requests * self.plc.timeout_s):
-                yield
-        except Exception as error:
-            self._drop()
-            raise error if isinstance(error, LinkError) else LinkError(self._describe(error)) from None
-
-    def _describe(self, error: Exception) -> str:
-        if isinstance(error, TimeoutError):
-            return f"{self.plc.endpoint} did not answer within {self.plc.timeout_s:g} s"
-        if isinstance(error, OSError):
-            reason = (
-                "refused the connection" if isinstance(error, ConnectionRefusedError) else f"is unreachable ({error})"
-            )
-            return f"{self.plc.endpoint} {reason}; check plc.endpoint, the network, and that its OPC UA server is on"
-        if isinstance(error, UaStatusCodeError):
-            name = ua.StatusCode(error.code).name
-            return next((f"{text} ({name})" for names, text in _REMEDIES.items() if name in names.split()), name)
-        return f"{type(error).__name__}: {error}"
-
-    def _drop(self) -> None:
-        self.is_open = False
-        protocol = self.client.uaclient.protocol
-        if protocol and protocol.transport:
-            protocol.transport.abort()  # a plain close waits for unsent data, for ever on a silent link
-        self.client.disconnect_socket()
-
-    async def _open_channel(self, secure: bool) -> None:
-        self._drop()
-        own, policy = self.identity, security_policies.SecurityPolicyNone()
-        if secure:
-            kind = getattr(security_policies, f"SecurityPolicy{self.plc.security}")
-            policy = kind(own.server, own.certificate, own.key, ua.MessageSecurityMode.SignAndEncrypt)
-        self.client.security_policy = policy
-        self.client.uaclient.set_security(policy)
-        await self.client.connect_socket()
-        await self.client.send_hello()
-        await self.client.open_secure_channel()
-        self._renew_at = time.monotonic() + 0.6 * self.client.secure_channel_timeout / 1000
-
-    async def server_certificate(self) -> x509.Certificate | None:
-        """What the PLC presents, unverified. It also checks that the PLC offers the policy asked for."""
-        async with self.request(2):
-            await self._open_channel(secure=False)
-            offers = {
-                offer.SecurityPolicyUri.rpartition("#")[2].replace("_", "").replace("None", "none"): offer
-                for offer in await self.client.get_endpoints()
-                if offer.SecurityPolicyUri and offer.SecurityMode != ua.MessageSecurityMode.Sign
-            }
-            await self.client.close_secure_channel()
-            self.client.disconnect_socket()
-            if self.plc.security not in offers:
-                raise LinkError(
-                    f'the PLC does not offer plc.security = "{self.plc.security}", only {", ".join(offers)}'
-                )
-            # It may send a chain. Its own comes first, and a certificate's length is in its third and fourth bytes.
-            chain = offers[self.plc.security].ServerCertificate
-            return uacrypto.x509_from_der(chain[: 4 + int.from_bytes(chain[2:4])]) if chain else None
+    @property
+    def is_open(self) -> bool:
+        return self._keeper is not None and self.channel.is_open
 
     async def open(self) -> None:
-        # Asked first, because a wrong pin or policy would otherwise show as a bare time-out.
-        presented, pinned = await self.server_certificate(), self.identity.server
-        if pinned and presented != pinned:
-            raise LinkError(
-                f"the PLC's certificate ({fingerprint(presented) if presented else 'none'}) is not the one pinned in "
-                "plc.server_certificate; if it was renewed, run `pump-mpc cert --pin --force`"
-            )
-        async with self.request(2):
-            try:
-                await self._open_channel(secure=bool(pinned))
-            except (ConnectionError, TimeoutError):
-                if not pinned:
-                    raise
-                raise LinkError("the PLC refused the secure channel; add plc.certificate to its trust list") from None
-            if self._unclosed:
-                self.client.uaclient.session.restore_authentication_token(self._unclosed)
-                with contextlib.suppress(UaStatusCodeError):  # it has expired, or the PLC has restarted
-                    await self._activate()
-                    await self.client.uaclient.close_session(True)
-                self.client.uaclient.session.restore_authentication_token(ua.NodeId())
-                self._unclosed = None
-            self._unclosed = (await self.client.create_session()).AuthenticationToken
-            try:
-                await self._activate()
-            except UaStatusCodeError:
-                await self.close()
-                raise
-        self.is_open = True
+        await self.close()
+        try:
+            await self._close_lost()
+            await self._new_channel()
+            await self._or_end(self.channel.create_session)
+        except LinkError as error:
+            if self.channel.was_greeted:
+                raise LinkError(await diagnose(self.plc, self.identity, error)) from None
+            raise
+        await self._or_end(self.channel.activate)
+        self._keeper = asyncio.create_task(self._keep_alive())
+        self._most_nodes = dict.fromkeys(_LIMITS, _MOST_NODES)
+        for service, stated in zip(_LIMITS, map(good, await self.read(list(_LIMITS.values()))), strict=True):
+            if isinstance(stated, int) and stated > 0:
+                self._most_nodes[service] = min(stated, self._most_nodes[service])
 
-    async def _activate(self) -> None:
-        await self.client.activate_session(self.plc.username, self.identity.password)
+    async def _new_channel(self) -> None:
+        self.channel = Channel(self.plc, self.identity)
+        await self.channel.open()
+
+    async def _close_lost(self) -> None:
+        """It is tried once, and on a socket of its own, so however the PLC takes it, it cannot block a new session."""
+        if not self._lost:
+            return
+        await self._new_channel()
+        lost, self._lost, channel = self._lost, None, self.channel
+        with contextlib.suppress(LinkError):
+            async with channel.request():
+                channel.take_over(lost)
+                await channel.activate()
+        await channel.end(self.plc.timeout_s)
+        channel.uaclient.session.reset_authentication_token()
+
+    async def _or_end(self, ask: Callable[[], Awaitable[object]]) -> None:
+        """A session that is refused half-way holds a place in the PLC all the same."""
+        async with self.channel.request():
+            try:
+                await ask()
+            except (ua.UaError, LinkError):
+                await self.channel.end(_CLOSE_S)
+                raise
+
+    async def _keep_alive(self) -> None:
+        """A PLC may cut the session's time-out to less than a poll."""
+        channel = self.channel
+        shortest_s = min(channel.session_timeout, channel.secure_channel_timeout) / 1000
+        idle_s = max(_IDLE_SHARE * shortest_s, _SHORTEST_IDLE_S)
+        with contextlib.suppress(LinkError):  # the next poll finds the channel closed
+            while True:
+                await asyncio.sleep(self._used_s + idle_s - time.monotonic())
+                if time.monotonic() >= self._used_s + idle_s:
+                    await self.read([NAMESPACES])
 
     async def close(self) -> None:
-        with contextlib.suppress(Exception):
-            async with asyncio.timeout(_CLOSE_S):
-                # On a dead socket asyncua reports the session closed, though the PLC still holds it.
-                protocol = self.client.uaclient.protocol
-                if self._unclosed and protocol and protocol.transport and not protocol.transport.is_closing():
-                    await self.client.uaclient.close_session(True)
-                    self._unclosed = None
-                    await self.client.close_secure_channel()
-                    self.client.disconnect_socket()
-        self._drop()
+        if self._keeper:
+            self._keeper.cancel()
+            self._keeper = None
+        await self.channel.end(_CLOSE_S)
+        if self.channel.token:
+            self._lost, self.channel = self.channel, Channel(self.plc, self.identity)
 
     async def read(
-        self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
+        self, addresses: Sequence[Address], attribute: ua.AttributeIds = ua.AttributeIds.Value
     ) -> list[ua.DataValue]:
         """With each status, which `read_values` would hide."""
-        async with self.request():
-            if time.monotonic() > self._renew_at:
-                await self.client.open_secure_channel(renew=True)
-                self._renew_at = time.monotonic() + 0.6 * self.client.secure_channel_timeout / 1000
-            values = await self.client.uaclient.read_attributes(list(nodes), attribute)
-            if len(values) != len(nodes):
-                raise LinkError(f"the PLC answered {len(values)} of {len(nodes)} reads")
-            return values
+        asked = []
+        for address in addresses:
+            index_range = address.index_range if attribute == ua.AttributeIds.Value else None
+            asked.append(ua.ReadValueId(NodeId=address.node, AttributeId=attribute, IndexRange=index_range))
+        client = self.channel.uaclient
+        return await self._in_batches("read", asked, lambda batch: client.read(ua.ReadParameters(NodesToRead=batch)))
 
-    async def write(self, nodes: Sequence[ua.NodeId], values: Sequence[ua.Variant]) -> list[ua.StatusCode]:
+    async def write(self, values: Sequence[tuple[Address, ua.Variant]]) -> list[ua.StatusCode]:
         """Bare values: many PLCs refuse a write that carries a time stamp or a status."""
-        async with self.request():
-            bare = [ua.DataValue(value, StatusCode=None) for value in values]
-            statuses = await self.client.uaclient.write_attributes(list(nodes), bare, ua.AttributeIds.Value)
-            if len(statuses) != len(nodes):
-                raise LinkError(f"the PLC answered {len(statuses)} of {len(nodes)} writes")
-            return statuses
+        asked = [
+            ua.WriteValue(
+                NodeId=address.node,
+                AttributeId=ua.AttributeIds.Value,
+                IndexRange=address.index_range,
+                Value=ua.DataValue(value, StatusCode=None),
+            )
+            for address, value in values
+        ]
+        client = self.channel.uaclient
+        return await self._in_batches("write", asked, lambda batch: client.write(ua.WriteParameters(batch)))
+
+    async def _in_batches(
+        self, service: str, asked: list[Asked], send: Callable[[list[Asked]], Awaitable[list[Answer]]]
+    ) -> list[Answer]:
+        channel, self._used_s = self.channel, time.monotonic()
+        if self._used_s > channel.renew_s:
+            await channel.secure(renew=True)
+        answers: list[Answer] = []
+        while batch := asked[len(answers) : len(answers) + self._most_nodes[service]]:
+            async with channel.request():
+                try:
+                    answered = await send(batch) or []
+                except uaerrors.BadTooManyOperations:  # it has a limit that it does not state
+                    if len(batch) == 1:
+                        raise
+                    self._most_nodes[service] = len(batch) // 2
+                    continue
+                if len(answered) != len(batch):
+                    raise LinkError(f"the PLC answered {len(answered)} of {len(batch)} {service}s")
+            answers += answered
+        return answers
 
 
 def good(value: ua.DataValue) -> Any:
@@ -188,14 +173,14 @@ def good(value: ua.DataValue) -> Any:
 
 def resolve(tag: str, namespace: str | None, namespaces: list[str]) -> ua.NodeId:
     """asyncua does not resolve `nsu=`, and a namespace's index moves with every download to the PLC."""
-    if not tag.startswith(("ns=", "nsu=", "s=", "i=", "g=", "b=")):
-        raise LinkError(f"{tag} is not a NodeId")
     if tag.startswith("nsu="):
         namespace, _, tag = tag[4:].partition(";")
-    if tag.startswith("ns="):
+    if not tag.startswith("ns="):
+        if namespace not in namespaces:
+            known = ", ".join(namespaces[1:])
+            raise LinkError(f'the PLC has no namespace "{namespace}"; set plc.namespace to one of {known}')
+        tag = f"ns={namespaces.index(namespace)};{tag}"
+    try:
         return ua.NodeId.from_string(tag)
-    if namespace not in namespaces:
-        raise LinkError(
-            f'the PLC has no namespace "{namespace}"; set plc.namespace to one of {", ".join(namespaces[1:])}'
-        )
-    return ua.NodeId.from_string(f"ns={namespaces.index(namespace)};{tag}")
+    except (ua.UaError, ValueError):
+        raise LinkError(f'"{tag}" is not a NodeId') from None
