@@ -51,7 +51,8 @@ class PriceWatcher:
             fresh, notes = read_spot(self._loaded.keys, self._loaded.path)
             with self._path.open("rb") as file:
                 file.seek(-2, os.SEEK_END)
-                ends_line = b"\n" in file.read()
+                ending = file.read()
+            ends_line = b"\n" in ending or ending.endswith((b"}", b"]", b">"))  # JSON and XML show that they are whole
         except Exception as error:  # nothing in a file that some script fetched may stop control
             self.failure = str(error) if isinstance(error, InputError) else f"{self._path}: {error}"
             return

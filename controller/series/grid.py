@@ -1,4 +1,4 @@
-"""A CSV file or a worksheet, as rows of text."""
+"""Tell a file's format from its content, and stream its rows."""
 
 import csv
 import io
@@ -6,102 +6,98 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from datetime import datetime, time, timedelta
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
 
-from controller.errors import InputError
+from controller.series.entsoe import entsoe_rows
+from controller.series.json_rows import json_rows
+from controller.series.layout import Layout, UnclearError, listed
+from controller.series.rows import MOST_ROWS, SAMPLE_ROWS, Grid, Row, as_text, tidy
 from controller.series.stamps import looks_like_time
-from controller.text.files import decode, read_bytes
+from controller.text.files import decode, is_unicode, text_lines
 
-# Three years of one-minute rows are 1.6 million, and about 60 MB.
-_LIMIT_MB, _UNPACKED_MB, _MOST_ROWS, _MOST_CELLS = 100, 400, 2_000_000, 20_000_000
-SAMPLE_ROWS = 300  # enough to get past any title and see the layout
-_PLAIN = {0x200B: None} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # zero-width and full-width characters
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
+_UNPACKED_MB = 400
+_DOCUMENT_MB = 20  # JSON and XML are parsed whole. A year of quarter hours is about 5 MB
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5")
 
 
-class Exact(str):
-    """A number that a worksheet held as a number, so its point is a decimal point."""
-
-
-class Grid(NamedTuple):
-    rows: list[Row]  # none is empty
-    separator: str
-
-
-def read_grid(path: Path, sheet: str | None, key: str) -> Grid:
-    data = read_bytes(path, _LIMIT_MB)
+def read_grid(name: Path | str, data: bytes, layout: Layout) -> Grid:
     if data.startswith(b"PK"):
-        return Grid(_worksheet(path, data, sheet, key), "")
+        return Grid(_worksheet(data, layout.sheet))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: this is an old or locked Excel file. Save it as .xlsx or CSV, with no password.")
-    text = decode(path, data)
-    if text.count("\n") > _MOST_ROWS:
-        raise InputError(f"{path}: it is past the limit of {_MOST_ROWS:,} rows. Export fewer days or longer steps.")
-    try:
-        # On a tie the comma loses to those before it, since it may be a decimal mark.
-        separator = max(";\t,| ", key=lambda mark: _timed_rows(_split(text[:100_000], mark)))
-        return Grid(_collect(path, _split(text, separator)), separator)
-    except csv.Error as error:
-        raise InputError(
-            f"{path}: this is not a table ({error}). Look for a quotation mark that is not closed."
-        ) from None
+        raise UnclearError("this is an old or locked Excel file. Save it as .xlsx or CSV, with no password.")
+    if data.startswith((b"\x1f\x8b", b"%PDF")):
+        raise UnclearError("this is a compressed file or a PDF. Unpack it, or export the data as CSV.")
+    unicode = is_unicode(data)
+    code_page = None if unicode else _code_page(data, layout)
+    lines = text_lines(name, data, code_page)
+    head = list(islice(lines, SAMPLE_ROWS))
+
+    opening = "".join(line[:200] for line in head).lstrip()
+    if re.match(r'<[?!\w]|\{\s*["}]|\[\s*[\[\]{"\d]', opening) and not re.match(r"<\w+>[,;\t]", opening):
+        if len(data) > _DOCUMENT_MB * 1_000_000:
+            raise UnclearError(f"it is past the limit of {_DOCUMENT_MB} MB for JSON and XML. Use fewer days, or CSV.")
+        text = decode(name, data).strip()
+        return Grid(entsoe_rows(text) if opening[0] == "<" else json_rows(text, layout.sheet))
+
+    if data.count(b"\n") > MOST_ROWS + SAMPLE_ROWS:
+        raise UnclearError(f"it is past the limit of {MOST_ROWS:,} rows. Export fewer days or longer steps.")
+    # On a tie the comma loses to those before it, since it may be a decimal mark.
+    sample = [line[:5000] for line in head]
+    separator = max(";\t,| ", key=lambda mark: _score(sample, mark))
+    return Grid(_split(chain(head, lines), separator), separator, garbled=not unicode and not code_page)
 
 
-def _split(text: str, separator: str) -> Iterator[Row]:
+def _code_page(data: bytes, layout: Layout) -> str | None:
+    """A name in the settings proves a code page, if the file holds it in that one."""
+    for name in (layout.column, *layout.where, layout.time_column):
+        for page in _CODE_PAGES if name and not name.isascii() else ():
+            encoded = (name or "").encode(page, "ignore")
+            if encoded.decode(page) == name and encoded in data[:100_000]:
+                return page
+    return None
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == " ":
-        for line, content in enumerate(text.split("\n"), 1):
-            yield Row(line, re.split(r" {2,}| (?=[-+]?[\d.,]+$)", content.strip()))
+        for line, content in enumerate(lines, 1):
+            yield Row(line, [tidy(cell) for cell in re.split(r" {2,}| (?=[-+]?[\d.,]+$)", content.strip())])
         return
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    for cells in reader:
-        yield Row(reader.line_num, [_tidy(cell) for cell in cells])
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield Row(reader.line_num, list(map(tidy, cells)))
+    except csv.Error as error:
+        problem = f"this is not a table ({error}). Look for a quotation mark that is not closed."
+        raise UnclearError(problem, line=reader.line_num) from None
 
 
-def _tidy(cell: str) -> str:
-    """Without the padding and the guards that keep a spreadsheet from reformatting it."""
-    cell = " ".join((cell if cell.isascii() else cell.translate(_PLAIN)).split())
-    return cell.lstrip("=").strip("'\"") if cell.startswith(("'", '="')) else cell
+def _score(lines: list[str], separator: str) -> int:
+    try:
+        return _timed_rows(_split(lines, separator))
+    except UnclearError:
+        return 0
 
 
 def _timed_rows(rows: Iterable[Row]) -> int:
-    return sum(len(row.cells) > 1 and any(map(looks_like_time, row.cells[:8])) for row in islice(rows, SAMPLE_ROWS))
+    return sum(len(row.cells) > 1 and any(map(looks_like_time, row.cells[:12])) for row in islice(rows, SAMPLE_ROWS))
 
 
-def _collect(path: Path, rows: Iterable[Row]) -> list[Row]:
-    kept, cells = [], 0
-    for row in rows:
-        cells += len(row.cells)
-        if cells > _MOST_CELLS or row.line > _MOST_ROWS:
-            limits = f"{_MOST_ROWS:,} rows and {_MOST_CELLS:,} cells"
-            raise InputError(f"{path}: it is past the limits of {limits}. Export fewer days or columns.")
-        if any(row.cells):
-            kept.append(row)
-    return kept
-
-
-def _worksheet(path: Path, data: bytes, name: str | None, key: str) -> list[Row]:
+def _worksheet(data: bytes, name: str | None) -> Iterator[Row]:
     import openpyxl  # slow to load, and most files are CSV
 
     def rows(title: str) -> Iterator[Row]:
         sheet = book[title]
         sheet.reset_dimensions()  # some exporters state a wrong size
-        return (
-            Row(line, list(map(_as_text, cells))) for line, cells in enumerate(sheet.iter_rows(values_only=True), 1)
-        )
+        for line, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+            yield Row(line, list(map(as_text, cells)))
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _UNPACKED_MB * 1_000_000:
-            raise InputError(f"{path}: it unpacks past the limit of {_UNPACKED_MB} MB. Save only the sheet needed.")
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(part.file_size for part in parts) > _UNPACKED_MB * 1_000_000:
+            raise UnclearError(f"it unpacks past the limit of {_UNPACKED_MB} MB. Save only the sheet needed.")
+        if not any(part.filename.startswith("xl/") for part in parts):
+            raise UnclearError("this is an archive, or a workbook that is not .xlsx. Unpack it, or save it as CSV.")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             titles = [sheet.title for sheet in book.worksheets]
@@ -109,23 +105,10 @@ def _worksheet(path: Path, data: bytes, name: str | None, key: str) -> list[Row]
                 fitting = [title for title in titles if title.casefold() == name.casefold()]
             else:
                 fitting = [title for title in titles if _timed_rows(rows(title)) > 1] or titles[:1]
-            if len(fitting) != 1:
-                raise InputError(f"{path}: which sheet? Set {key}.sheet to one of: {', '.join(fitting or titles)}.")
-            return _collect(path, rows(fitting[0]))
-    except InputError:
+        if len(fitting) != 1:
+            raise UnclearError("which sheet?", f"sheet to one of {listed(fitting or titles)}")
+        yield from rows(fitting[0])
+    except (UnclearError, MemoryError):
         raise
     except Exception as error:  # zipfile, the XML parser and openpyxl each have their own
-        raise InputError(f"{path}: this is not a whole .xlsx workbook ({error}). Save it again, or as CSV.") from None
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, datetime):  # a spreadsheet's fractions of a day miss the second by a hair
-        return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
-    if isinstance(value, time):
-        value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second, microseconds=value.microsecond)
-    if isinstance(value, timedelta):
-        seconds = round(value.total_seconds())
-        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Exact(value)
-    return "" if value is None else _tidy(str(value))
+        raise UnclearError(f"this is not a whole .xlsx workbook ({error}). Save it again, or as CSV.") from None

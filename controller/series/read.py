@@ -1,150 +1,157 @@
-"""Read a price or flow file into steps, or say which setting would settle it."""
+"""Read a price, flow or power file into steps, and say how it was read; or say which setting would settle it."""
 
-import math
-from collections.abc import Callable
-from datetime import datetime, timedelta, tzinfo
+from dataclasses import dataclass, replace
+from datetime import datetime, tzinfo
 from pathlib import Path
 
 import numpy as np
 
-from controller.config.keys.files import Layout
-from controller.errors import InputError
 from controller.model.steps import Steps
-from controller.series import gaps, stamps
-from controller.series.columns import Table, TableError, choose_column, find_table
-from controller.series.grid import read_grid
-from controller.series.stamps import CLOCK_CELL, Stamp, StampError
-from controller.series.values import bad_rows, flow_factor, price_factor, read_numbers
+from controller.series import choose, clocks, gaps, words
+from controller.series.kinds import Kind
+from controller.series.layout import Layout, Role, UnclearError, explained, printable
+from controller.series.measures import Measure
+from controller.series.rows import LIMIT_MB
+from controller.series.source import Samples, Selection, in_order, open_source, select
+from controller.series.unit import choose_measure, settle_form
+from controller.series.values import read_numbers, without_sentinels
 from controller.solver.problem import Floats
+from controller.text.files import read_bytes
 
-_LONGEST_GAP_DAYS = 62  # a longer one is more likely a mistyped date than an outage
-
-
-def read_series(path: Path, layout: Layout, key: str, zone: tzinfo, currency: str = "") -> tuple[Steps, list[str]]:
-    """Prices per kWh if a currency is given, and otherwise flows in m3/s; and notes on what was filled or skipped.
-
-    `key` is the station file's section for `layout`, and `zone` is the station's.
-    """
-    grid = read_grid(path, layout.sheet, key)
-    factor_of = (lambda text: price_factor(text, currency)) if currency else flow_factor
-    if key.endswith("site_load"):
-        factor_of = lambda text: flow_factor(text, "power")  # noqa: E731
-    try:
-        table = find_table(grid.rows)
-        role = key.rpartition(".")[2]
-        column = choose_column(table, layout.column, [lambda name: name.lower().startswith(role), factor_of])
-        factor, notes = _unit(table, column, layout.unit, factor_of, f"{currency}/MWh" if currency else "m3/h")
-        values = factor * np.array(read_numbers(table, column, layout.decimal, grid.separator, not currency))
-        values[bad_rows(table, column, layout.good_quality)] = np.nan
-        if np.isnan(values).all():
-            raise TableError(None, f'"{table.names[column]}" holds no good value.', "column to another")
-        file_zone = layout.timezone or stamps.zone_in_header(table.names[table.date]) or zone
-        steps, filled = gaps.fill(*_intervals(table, layout, file_zone, values))
-    except TableError as error:
-        place = f"{path}, line {error.line}" if error.line else path
-        remedy = f" Set {key}.{error.setting}, in the station file or with --set." if error.setting else ""
-        raise InputError(f"{place}: {error.problem}{remedy}") from None
-    if filled:
-        start, end = max(filled, key=lambda gap: gap[1] - gap[0])
-        total_h, when = sum(b - a for a, b in filled) / 3600, f"{datetime.fromtimestamp(start, zone):%Y-%m-%d %H:%M}"
-        longest = f"the longest is {(end - start) / 3600:.3g} h from {when}"
-        notes.append(f"filled {len(filled)} gap(s), {total_h:.4g} h in all; {longest}")
-    if table.skipped:
-        notes.append(f"left out {len(table.skipped)} row(s) with no time, from line {table.skipped[0]}")
-    return steps, [f"{path}: {note}." for note in notes]
+# The title of a file that holds fetched prices. The settings describe the service's reply, and not this file.
+FETCHED = "Prices gathered by pump-mpc fetch"
 
 
-def _unit(
-    table: Table, column: int, given: str | None, factor_of: Callable[[str], float | None], example: str
-) -> tuple[float, list[str]]:
-    name = table.names[column]
-    stated = factor_of(name)
-    if given:
-        if (factor := factor_of(given)) is None:
-            raise TableError(None, f'"{given}" is not a unit for it.', f'unit to one like "{example}"')
-        differs = stated and not math.isclose(stated, factor)
-        return factor, [f'read as {given}, as the settings say, though its header is "{name}"'] if differs else []
-    in_titles = {factor for title in table.titles if (factor := factor_of(title))}
-    if stated is None and len(in_titles) != 1:
-        raise TableError(None, f'column "{name or column + 1}" has no unit.', f'unit to one like "{example}"')
-    return stated or in_titles.pop(), []
+@dataclass(frozen=True)
+class Wanted:
+    role: Role
+    key: str  # the station file's section for `layout`
+    layout: Layout
+    zone: tzinfo  # the station's
+    currency: str = ""
 
 
-def _time_cells(table: Table) -> tuple[list[str], list[str]]:
-    """Each row's stamp, and the end of its interval if it gives one."""
-    if table.clock is None:
-        pairs = [stamps.split_range(row.cell(table.date)) for row in table.rows]
-        if table.end is not None:
-            pairs = [(start, end or row.cell(table.end)) for (start, end), row in zip(pairs, table.rows, strict=True)]
-        return [start for start, _ in pairs], [end for _, end in pairs]
-    clocks = [row.cell(table.clock) for row in table.rows]
-    from_one = "24" in clocks and not {"0", "00"} & set(clocks)  # hours numbered 1 to 24 name their ends
-    starts, ends = [], []
-    for row, clock in zip(table.rows, clocks, strict=True):
-        found = CLOCK_CELL.fullmatch(f"{int(clock) - from_one}:00" if clock.isdecimal() else clock)
-        if not found:
-            raise TableError(row.line, f'"{clock[:40]}" is not a time of day. Write it like 06:00.')
-        starts.append(f"{row.cell(table.date).removesuffix(' 00:00:00')} {found[1]}{found[3] or ''}")
-        ends.append(found[2] or "")
-    return starts, ends
+@dataclass(frozen=True)
+class Series:
+    name: str
+    steps: Steps  # the currency per kWh, m3/s or kW
+    gaps_s: Floats  # [gap, start and end]
+    column: str
+    unit: str
+    time_column: str
+    zone: str
+    stamp: str
+    step_s: float
+    span: str
+    warnings: tuple[str, ...]  # on what was filled in, left out or overruled
+
+    @property
+    def account(self) -> str:
+        times = f'"{self.time_column}" as {self.stamp}s in {self.zone}, every {duration(self.step_s)}, {self.span}'
+        return printable(f'{self.name}: read "{self.column}" in {self.unit}, at {times}.')
+
+    @property
+    def notes(self) -> list[str]:
+        return [self.account, *(printable(f"{self.name}: {warning}.") for warning in self.warnings)]
 
 
-def _stated_length(start: Stamp, end: str, order: str) -> float:
-    """By the wall clock, so it is wrong where the clocks change; `gaps.lengths` then goes by the next row."""
-    try:
-        if CLOCK_CELL.fullmatch(end):
-            return (
-                (stamps.read_stamp(f"{start.wall:%Y-%m-%d} {end}", order).wall - start.wall)
-                % timedelta(1)
-                / timedelta(0, 1)
-            )
-        return (stamps.read_stamp(end, order).wall - start.wall).total_seconds() if end else math.nan
-    except (ValueError, OverflowError, OSError):
-        return math.nan
+def duration(seconds: float) -> str:
+    size_s, name = next(((s, name) for s, name in ((3600, "h"), (60, "min")) if seconds >= s), (1, "s"))
+    return f"{seconds / size_s:.4g} {name}"
 
 
-def _intervals(table: Table, layout: Layout, zone: tzinfo, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """The start, length and value of each interval, in order."""
-    cells, end_cells = _time_cells(table)
-    lines, read = np.array([row.line for row in table.rows]), []
-    try:
-        order = layout.date_order or stamps.date_order(cells)
-        for i, cell in enumerate(cells):
-            try:
-                read.append(stamps.read_stamp(cell, order))
-            except ValueError:
-                raise StampError(
-                    i, f'"{cell}" is not a real date and time. Mend it, or check the date order.'
-                ) from None
-        stated = np.array([_stated_length(*parts, order) for parts in zip(read, end_cells, strict=True)])
-        if table.end is not None and np.mean(stated < 0) > 0.5:  # the ends come first
-            return _intervals(table._replace(date=table.end, end=table.date), layout, zone, values)
-        if read[0].wall > read[-1].wall:
-            read, cells, lines, values, stated = read[::-1], cells[::-1], lines[::-1], values[::-1], stated[::-1]
-        seconds, skipped = stamps.instants(read, zone)
-    except StampError as error:
-        raise TableError(int(lines[error.index]), error.problem, error.setting) from None
+def read_series(path: Path, wanted: Wanted) -> Series:
+    return parse_series(str(path), read_bytes(path, LIMIT_MB), wanted)
 
-    keep = np.ones(len(read), bool)
-    for i in skipped:
-        keep[i] = not np.isnan(values[i])
-        if keep[i] and layout.stamp == "start":
-            raise TableError(
-                lines[i], f'the clocks in {zone} skip "{cells[i]}".', 'timezone to the file\'s own, like "UTC+1"'
-            )
-    by_time = np.flatnonzero(keep)[np.lexsort((np.isnan(values[keep]), np.array(seconds)[keep]))]
-    times, values, stated, lines = np.array(seconds)[by_time], values[by_time], stated[by_time], lines[by_time]
-    again = np.append(False, np.diff(times) == 0)
-    for i in np.flatnonzero(again & ~np.isnan(values) & (values != np.roll(values, 1))).tolist():
-        problem = (
-            f"line {lines[i - 1]} has another value for the same time. Keep one series; or, if the clocks changed:"
-        )
-        raise TableError(lines[i], problem, "timezone to the file's zone")
-    times, values, stated, lines = times[~again], values[~again], stated[~again], lines[~again]
-    for i in np.flatnonzero(np.diff(times) > _LONGEST_GAP_DAYS * 86_400).tolist():
-        raise TableError(lines[i + 1], f"it is over {_LONGEST_GAP_DAYS} days after line {lines[i]}. Check both dates.")
 
-    if layout.stamp == "start" or np.isfinite(stated).any():
-        return times, gaps.lengths(times, stated), values
-    held = gaps.lengths(-times[::-1], stated)[::-1]  # the same thing, with time running backwards
-    return times - held, held, values
+def parse_series(name: str, data: bytes, wanted: Wanted) -> Series:
+    with explained(name, wanted.key):
+        source = open_source(name, data, wanted.layout, wanted.zone)
+        table, role = source.table, wanted.role
+        is_fetched = any(FETCHED in title for title in table.titles)
+        layout = Layout() if is_fetched else wanted.layout
+        if layout.column:
+            among = [column for column in table.columns if source.kinds[column.index] not in (Kind.STAMP, Kind.CLOCK)]
+            column = choose.named_column(table, among, layout.column, "column")
+        else:
+            column = choose.value_column(table, source.kinds, role, wanted.currency, bool(layout.unit))
+        selection = select(source, column, layout)
+        measure, unit_notes = choose_measure(selection.evidence, layout, role, wanted.currency)
+
+        rows = selection.source
+        numbers = read_numbers(rows.table, selection.column, rows.of_kind(Kind.NUMBER), layout.decimal)
+        samples = in_order(selection, without_sentinels(numbers, role == "price"), any_gap=is_fetched)
+        if role != "price":
+            measure = settle_form(measure, samples.values, selection.evidence, layout, role)
+        starts_s, lengths_s, values = _intervals(samples, selection, measure)
+        steps, gaps_s = gaps.fill(starts_s, lengths_s, values, holds=role == "price")
+
+    def local(utc_s: float) -> str:
+        return f"{datetime.fromtimestamp(utc_s, wanted.zone):%Y-%m-%d %H:%M}"
+
+    warnings = [*unit_notes, *_doubts(selection, role), *selection.notes]
+    if len(gaps_s):
+        spans_s = gaps_s[:, 1] - gaps_s[:, 0]
+        verb = "held the price over" if role == "price" else "filled"
+        longest = f"the longest is {spans_s.max() / 3600:.3g} h from {local(gaps_s[spans_s.argmax(), 0])}"
+        warnings.append(f"{verb} {len(gaps_s)} gap(s), {spans_s.sum() / 3600:.4g} h in all; {longest}")
+    forms = {"each row": " for each row", "total": " as a running total"}
+    return Series(
+        name=name,
+        steps=steps,
+        gaps_s=gaps_s,
+        column=selection.column.label + "".join(f" of {text}" for text in layout.where),
+        unit=measure.text + forms.get(measure.form, ""),
+        time_column=selection.times.name,
+        zone=selection.times.zone,
+        stamp=selection.times.edge,
+        step_s=float(np.median(lengths_s)),
+        span=f"from {local(steps.edges[0])} to {local(steps.edges[-1])} station time",
+        warnings=tuple(warnings),
+    )
+
+
+def _intervals(samples: Samples, selection: Selection, measure: Measure) -> tuple[Floats, Floats, Floats]:
+    """The start, length and rate of each."""
+    times_s, values = samples.utc_s, samples.values * measure.factor
+    if measure.form == "total":  # where a row spans an interval, the meter was read at its end
+        return _rises(replace(samples, utc_s=times_s + np.nan_to_num(samples.length_s), values=values))
+    if selection.times.edge == "start":
+        starts_s, lengths_s = times_s, gaps.lengths(times_s, samples.length_s)
+    else:
+        lengths_s = gaps.lengths(-times_s[::-1], samples.length_s)[::-1]  # the same, with time running backwards
+        starts_s = times_s - lengths_s
+    if measure.form == "each row":
+        uneven = np.mean(np.abs(lengths_s / clocks.usual_step_s(times_s) - 1) > 0.1) > 0.5
+        if uneven and np.isnan(samples.length_s).all():
+            problem = "its rows are unevenly spaced, so it is unclear what time each amount is for."
+            raise UnclearError(problem, f'unit to one like "{measure.text}/15 min"')
+        values = values / lengths_s
+    return starts_s, lengths_s, values
+
+
+def _rises(totals: Samples) -> tuple[Floats, Floats, Floats]:
+    """A total that falls was reset, which leaves a gap. One that falls and comes back was not read."""
+    known = np.isfinite(totals.values)
+    times_s, values = totals.utc_s[known], totals.values[known]
+    changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    levels = values[changes]
+    dropped = np.zeros(len(levels), bool)
+    dropped[1:-1] = (levels[1:-1] < levels[:-2]) & (levels[2:] >= levels[:-2])
+    read = ~np.repeat(dropped, np.diff(changes, append=len(values)))
+    lengths_s, rises = np.diff(times_s[read]), np.diff(values[read])
+    if not (rises >= 0).any():
+        raise UnclearError("a running total needs two readings that do not fall. Export more of it.")
+    return times_s[read][:-1], lengths_s, np.where(rises >= 0, rises / lengths_s, np.nan)
+
+
+def _doubts(selection: Selection, role: Role) -> list[str]:
+    """Where the column's name says that it is something else."""
+    name = selection.evidence.name
+    if role == "site_load" and words.GENERATION.found_in(name) and not words.LOAD.found_in(name):
+        return [f'"{name}" sounds like generation, which must be negative here']
+    contrary = {"inflow": (words.OUTFLOW, words.PUMPED), "outflow": (words.INFLOW,)}.get(role, ())
+    own = words.INFLOW if role == "inflow" else words.OUTFLOW
+    if any(kind.found_in(name) for kind in contrary) and not own.found_in(name):
+        return [f'"{name}" does not sound like the {role}']
+    return []

@@ -1,12 +1,18 @@
-"""Time stamps: what one cell says, and which instants a column of them means."""
+"""What a cell says about time, as it is written. Times are "wall" seconds: since 1970, on a clock of unknown zone."""
 
+import math
 import re
-from collections import Counter
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from array import array
+from collections.abc import Iterable
+from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
-from controller.config.fields import MONTHS, fixed_offset
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.model.calendar import DAY_S
+from controller.solver.problem import Floats, Ints
 
 _DATE = (
     r"(?:[^\W\d]{2,9}\.?,? )??"  # a weekday
@@ -16,128 +22,179 @@ _DATE = (
 )
 _CLOCK = r"(?P<h>\d\d?)(?:[:.h]?(?P<min>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)? ?(?:(?P<half>[AP])\.?M\.?|Uhr)?"
 _ZONE = r"(?: ?\(?(?P<zone>(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|[A-Z]{1,4})\)?)?"
-_STAMP = re.compile(rf"{_DATE}(?:(?:[T _]|, | at |(?<=^\d{{8}})){_CLOCK})?{_ZONE}", re.IGNORECASE)
+_STAMP = re.compile(rf"(?P<date>{_DATE})(?:(?:[T _]|, | at |(?<=^\d{{8}})){_CLOCK})?{_ZONE}", re.IGNORECASE)
+_DAY = re.compile(_DATE, re.IGNORECASE)
+_TIME_OF_DAY = re.compile(_CLOCK + _ZONE, re.IGNORECASE)
 _RANGE = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014] ?|(?<=\dZ)/|(?<=:\d\d)/(?=\d{4})")
+_CLOCK_RANGE = re.compile(r"(\d\d?(?::\d\d){0,2}(?: ?[AP]M)?) ?(?:[-\u2013]|to|bis) ?(\d\d?(?::\d\d){0,2}\b.*)", re.I)
 _EPOCH = re.compile(r"[1-3]\d{9}(\d{3})?([.,]\d+)?")
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # a spreadsheet's days since 1899
-CLOCK_CELL = re.compile(
-    r"(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M| Uhr)?)(?: ?[-\u2013] ?(\d\d?:\d\d.*))?( ?\S+)?", re.I
-)
-
-_MONTH_NAMES = {name[:3]: i for i, name in enumerate(MONTHS, 1)} | {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
-# Only abbreviations with one meaning in the world. Others must be the file's own zone's.
-_ABBREVIATIONS = {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
-_HEADER_ZONES = {"WET/WEST": "Europe/Lisbon", "CET/CEST": "Europe/Berlin", "EET/EEST": "Europe/Athens"}
-
-
-class StampError(Exception):
-    """Names the stamp's position in the column, what is wrong, and the setting that would settle it."""
-
-    def __init__(self, index: int, problem: str, setting: str = "") -> None:
-        self.index, self.problem, self.setting = index, problem, setting
+_PERIOD = re.compile(r"(?i)(?:(?:he|hb|h|hr|hour|hora|sp|tp|hour ending)[ _]?)?(\d{1,3})(?:\.0|[ABX*])?")
+_SERIAL_OF_1970 = 25_569
+_ORDINAL_OF_1970 = date(1970, 1, 1).toordinal()
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH_NUMBERS = {name: i for i, name in enumerate(_MONTHS, 1)} | {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
 
 
 class Stamp(NamedTuple):
-    wall: datetime  # as written, with no zone
+    """NaN stands for a date or a time that does not exist."""
+
+    day_first_s: float  # its midnight, if the day is written before the month
+    month_first_s: float
+    clock_s: float
     zone: str
 
 
-def split_range(cell: str) -> tuple[str, str]:
-    first, *rest = _RANGE.split(cell, 1)
-    return first, "".join(rest)
+class Clock(NamedTuple):
+    clock_s: float
+    zone: str
+    length_s: float = math.nan  # if it is a range
 
 
-def _match(cell: str) -> re.Match[str] | None:
-    found = _STAMP.fullmatch(split_range(cell)[0]) if 6 <= len(cell) <= 100 else None
-    if (
-        found
-        and found["name"]
-        and not (found["name"][:3].lower() in _MONTH_NAMES and (found["before"] or found["after"]))
-    ):
+class Stamps(NamedTuple):
+    """A column of them."""
+
+    day_first_s: Floats
+    month_first_s: Floats
+    clock_s: Floats
+    length_s: Floats
+    zone: Ints  # an index into `zones`
+    zones: list[str]
+
+    def only(self, rows: NDArray[np.bool_]) -> "Stamps":
+        if rows.all():
+            return self
+        arrays = self.day_first_s[rows], self.month_first_s[rows], self.clock_s[rows], self.length_s[rows]
+        return Stamps(*arrays, self.zone[rows], self.zones)
+
+
+@lru_cache(maxsize=4096)
+def _day(text: str) -> tuple[float, float] | None:
+    found = _DAY.fullmatch(text)
+    if not found:
         return None
-    if found and found["mark"] == "" and not re.match(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", cell):
+    if found["a"]:
+        year, a, b = int(found["year"]), int(found["a"]), int(found["b"])
+        return _midnight(year, b, a), _midnight(year, a, b)
+    if found["y"]:
+        if not found["mark"] and not re.match(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", text):
+            return None
+        midnight = _midnight(int(found["y"]), int(found["m"]), int(found["d"]))
+    else:
+        month, day = _MONTH_NUMBERS.get(found["name"][:3].lower()), found["before"] or found["after"]
+        if not month or not day:
+            return None
+        midnight = _midnight(int(found["named_year"]), month, int(day))
+    return midnight, midnight
+
+
+def _midnight(year: int, month: int, day: int) -> float:
+    year += 2000 * (year < 100)
+    try:
+        return (
+            float(date(year, month, day).toordinal() - _ORDINAL_OF_1970) * DAY_S if 1972 <= year <= 2200 else math.nan
+        )
+    except ValueError:
+        return math.nan
+
+
+def _seconds(found: re.Match[str]) -> float:
+    hour, minute = int(found["h"] or 0), int(found["min"] or 0)
+    second = float((found["s"] or "0").replace(",", "."))
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"].upper() == "P")
+    if hour * 60 + minute > 1440 or minute > 59 or second >= 61:
+        return math.nan
+    return 3600 * hour + 60 * minute + second
+
+
+@lru_cache(maxsize=4096)
+def _time_of_day(text: str) -> Clock | None:
+    found = _TIME_OF_DAY.fullmatch(text)
+    return Clock(_seconds(found), found["zone"] or "") if found else None
+
+
+@lru_cache(maxsize=4096)
+def read_clock(cell: str) -> Clock | None:
+    """A time of day, or a range of them such as "00 - 01"."""
+    if len(cell) > 60:
         return None
-    return found
+    if found := _CLOCK_RANGE.fullmatch(cell):
+        start, end = _time_of_day(found[1]), _time_of_day(found[2])
+        # In "06:00:00-05:00" the second part is an offset, which a range would write in the same way as the first.
+        if start and end and found[1].count(":") <= found[2].count(":"):
+            return Clock(start.clock_s, end.zone, (end.clock_s - start.clock_s) % DAY_S)
+    return _time_of_day(cell) if re.match(r"(?i)\d\d?(:\d\d| ?[AP]M$)", cell) else None
 
 
-def looks_like_time(cell: str) -> bool:
-    return bool(_match(cell) or _EPOCH.fullmatch(cell) or _SERIAL.fullmatch(cell))
+def period_number(cell: str) -> int | None:
+    found = _PERIOD.fullmatch(cell)
+    return int(found[1]) if found and int(found[1]) <= 300 else None  # 300 steps of 5 min make the longest day
+
+
+def _written(cell: str) -> Stamp | None:
+    # Nearly every stamp is a date and a time that other rows share, so its halves are looked up apart.
+    cut = cell.find(":") - 2
+    if cut > 5 and cell[cut - 1] in "T ":
+        day, clock = _day(cell[: cut - 1]), _time_of_day(cell[cut:])
+        if day and clock:
+            return Stamp(day[0], day[1], clock.clock_s, clock.zone)
+    found = _STAMP.fullmatch(cell) if 6 <= len(cell) <= 60 else None
+    if found and (day := _day(found["date"])):
+        return Stamp(day[0], day[1], _seconds(found), found["zone"] or "")
+    return None
+
+
+def _counted(cell: str) -> Stamp | None:
+    if _EPOCH.fullmatch(cell):
+        number = float(cell.replace(",", "."))
+        seconds, zone = number / 1000 if number > 1e11 else number, "UTC"
+    elif _SERIAL.fullmatch(cell):
+        seconds, zone = round((float(cell.replace(",", ".")) - _SERIAL_OF_1970) * DAY_S), ""
+    else:
+        return None
+    midnight_s, clock_s = divmod(seconds, DAY_S)
+    return Stamp(midnight_s * DAY_S, midnight_s * DAY_S, clock_s, zone)
+
+
+def _range(cell: str) -> tuple[Stamp, float] | None:
+    """The start, and the length on the wall clock."""
+    parts = _RANGE.split(cell, 1) if len(cell) <= 120 else []
+    if len(parts) != 2 or not (start := _written(parts[0])):
+        return None
+    end = _written(parts[1]) or read_clock(parts[1])
+    if not end:
+        return start, math.nan
+    return start, (end.clock_s - start.clock_s) % DAY_S or math.nan
 
 
 def is_written_date(cell: str) -> bool:
-    return bool(_match(cell))
+    return bool(_written(cell) or _range(cell))
 
 
-def zone_in_header(header: str) -> tzinfo | None:
-    for names, zone in _HEADER_ZONES.items():
-        if names in header:
-            return ZoneInfo(zone)
-    found = re.search(r"(?i)(?<![a-z])(utc|gmt)( ?[-+]\d\d?(:?\d\d)?)?(?![a-z])", header)
-    return fixed_offset(found[0]) if found else None
+def looks_like_time(cell: str) -> bool:
+    return is_written_date(cell) or bool(_counted(cell))
 
 
-def date_order(cells: list[str]) -> str:
-    """Whether the day or the month comes first."""
-    dates = [(i, found) for i, cell in enumerate(cells) if (found := _match(cell)) and found["a"]]
-    for _, found in dates:
-        if int(found["a"]) > 12 or int(found["b"]) > 12:
-            return "dmy" if int(found["a"]) > 12 else "mdy"
-    for i, found in dates:
-        if found["between"] != "." and int(found["a"]) != int(found["b"]):  # nobody puts the month first with dots
-            raise StampError(i, f'in "{cells[i]}", is the day or the month first?', 'date_order to "dmy" or "mdy"')
-    return "dmy"
+def is_whole_day(cell: str) -> bool:
+    stamp = _written(cell)
+    return stamp is not None and stamp.clock_s == 0
 
 
-def read_stamp(cell: str, order: str) -> Stamp:
-    """Raises ValueError for a date or time that does not exist."""
-    if not (found := _match(cell)):
-        number = float(cell.replace(",", "."))
-        seconds = round((number - 25569) * 86_400) if number < 1e6 else number / 1000 if number > 1e11 else number
-        return Stamp(datetime.fromtimestamp(seconds, UTC).replace(tzinfo=None), "UTC" if number > 1e6 else "")
-    if found["y"]:
-        year, month, day = int(found["y"]), int(found["m"]), int(found["d"])
-    elif found["a"]:
-        year, month, day = int(found["year"]), int(found["b"]), int(found["a"])
-        month, day = (month, day) if order == "dmy" else (day, month)
-    else:
-        year, month = int(found["named_year"]), _MONTH_NAMES[found["name"][:3].lower()]
-        day = int(found["before"] or found["after"])
-    hour, minute, second = int(found["h"] or 0), int(found["min"] or 0), float((found["s"] or "0").replace(",", "."))
-    if found["half"]:
-        hour = hour % 12 + 12 * (found["half"].upper() == "P")
-    year += 2000 * (year < 100)
-    if hour * 60 + minute > 1440 or minute > 59 or second >= 61 or not 1972 <= year <= 2200:
-        raise ValueError
-    midnight = datetime(year, month, day)  # noqa: DTZ001 - its zone is settled later
-    return Stamp(midnight + timedelta(seconds=3600 * hour + 60 * minute + second), found["zone"] or "")
-
-
-def instants(stamps: list[Stamp], zone: tzinfo) -> tuple[list[float], list[int]]:
-    """UTC seconds for stamps given oldest first, and the positions of those in an hour that the clocks skip."""
-    seconds: list[float] = []
-    skipped, seen, offsets = [], set(), {name: _offset(name) for name in {stamp.zone for stamp in stamps}}
-    repeats = Counter(stamp.wall for stamp in stamps)
-    for i, (wall, name) in enumerate(stamps):
-        if offset := offsets[name]:
-            seconds.append(wall.replace(tzinfo=offset).timestamp())
-            continue
-        first, second = wall.replace(tzinfo=zone), wall.replace(tzinfo=zone, fold=1)
-        early, late = first.timestamp(), second.timestamp()
-        if name and name.upper() not in (first.tzname(), second.tzname()):
-            raise StampError(i, f'"{name}" is not the zone {zone} at that time.', "timezone to the file's zone")
-        if late < early:
-            skipped.append(i)
-        # The doubled hour: its mark says which it is; or else it is there twice; or else time must not run back.
-        if name:
-            is_late = name.upper() != first.tzname()
+def read_stamps(cells: Iterable[str]) -> Stamps:
+    """A cell that is no time at all has the zone -1."""
+    numbers, codes = array("d"), array("h")
+    zones: dict[str, int] = {}
+    nothing = (math.nan,) * 4
+    for cell in cells:
+        stamp, length_s = _written(cell) or _counted(cell), math.nan
+        if not stamp and (found := _range(cell)):
+            stamp, length_s = found
+        if stamp and len(zones) < 1000:
+            numbers.extend((stamp.day_first_s, stamp.month_first_s, stamp.clock_s, length_s))
+            codes.append(zones.setdefault(stamp.zone, len(zones)))
         else:
-            is_late = late > early and (wall in seen if repeats[wall] > 1 else bool(seconds) and early < seconds[-1])
-        if late > early:
-            seen.add(wall)
-        seconds.append(late if is_late else early)
-    return seconds, skipped
-
-
-def _offset(name: str) -> timezone | None:
-    hours = _ABBREVIATIONS.get(name.upper())
-    return fixed_offset(name) if hours is None else timezone(timedelta(hours=hours))
+            numbers.extend(nothing)
+            codes.append(-1)
+    day_first_s, month_first_s, clock_s, lengths_s = np.frombuffer(numbers).reshape(-1, 4).T
+    return Stamps(day_first_s, month_first_s, clock_s, lengths_s, np.array(codes), list(zones))

@@ -1,89 +1,78 @@
-"""A column's numbers, its unit, and which of its rows to believe."""
+"""A column's numbers."""
 
 import math
 import re
+from itertools import chain, islice
 
-from controller.series.columns import Table, TableError
-from controller.series.grid import Exact
-from controller.text import numbers, units
+import numpy as np
 
-_PRICE = re.compile(r"(?i)([a-zø]{1,5}|[€$£¥₹¢])\.? ?(?:/| per |_per_|_) ?([mk])wh(?![a-z])")
-_CENTS = {"c", "ct", "cent", "cents", "p", "pence", "¢", "øre", "ore", "rp"}
-_SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "₹": "INR"}
-_DRESSING = re.compile(r"^[€$£¥₹] ?|(?<=^-)[€$£¥₹]| ?[€$£¥₹]$")
-_BAD_QUALITY = re.compile(r"(?i)bad|uncertain|questionable|suspect|invalid|error|fail|missing|no ?data|ungültig|false")
-_SENTINELS = {-999.0, -9999.0, -99999.0, -999.9, -999.25, 99999.0, 999999.0}  # what loggers write for a missing flow
+from controller.series.layout import UnclearError
+from controller.series.table import Column, Table
+from controller.solver.problem import Floats
+from controller.text import numbers
 
-
-def price_factor(text: str, currency: str) -> float | None:
-    """From a unit such as EUR/MWh, found anywhere in the text, to the currency per kWh."""
-    if not (found := _PRICE.search(text)):
-        return None
-    money = _SIGNS.get(found[1].lower(), found[1])
-    ours = _SIGNS.get(currency.lower(), currency).upper()
-    if len(money) == len(ours) == 3 and money.isupper() and money != ours:
-        raise TableError(None, f"its prices are in {money} and the tariff's in {currency}. Convert one of them.")
-    return (0.01 if money.lower() in _CENTS else 1.0) * (0.001 if found[2] in "mM" else 1.0)
+_DRESSING = re.compile(r"^[€$£¥₹] ?|(?<=^-)[€$£¥₹]| ?[€$£¥₹%]$")
+_PLAIN = re.compile(r"-?\d{1,12}(\.\d+)?")
+# What loggers write for a missing value. A real price can be -999 or 9999.
+_NO_PRICE = (-9999.0, -99999.0, -999999.0, 99999.0, 999999.0, -32768.0, -32767.0)
+_NO_READING = (*_NO_PRICE, -999.0, -999.9, -999.25, -9999.9, 9999.0, 9999.9, 32767.0, 65535.0)
 
 
-def flow_factor(text: str, kind: str = "flow") -> float | None:
-    """From a unit such as L/s, in brackets or as a word of the text, to m3/s."""
-    words = re.split(r"[ _:,;\[\]()]+", text)
-    candidates = [text, *re.findall(r"[\[(]([^\])]+)", text), *words[::-1], "/".join(words[-2:])]
-    return next((factor for unit in candidates if (factor := units.factor(unit, kind))), None)
-
-
-def read_numbers(table: Table, column: int, decimal: str | None, separator: str, is_flow: bool) -> list[float]:
-    """NaN where a cell holds no number."""
-    cells = [_undress(row.cell(column)) for row in table.rows]
-    decimal = decimal or _decimal_mark(table, cells, separator)
-    values = []
-    for row, cell in zip(table.rows, cells, strict=True):
-        value = numbers.parse(cell, "." if isinstance(cell, Exact) else decimal) if re.search(r"\d", cell) else math.nan
-        if cell == "#DIV/0!" or (is_flow and value in _SENTINELS):
-            value = math.nan
-        if value is None or abs(value) > 1e12:
-            raise TableError(row.line, f'"{cell[:40]}" is not a number like 12{decimal}5. Mend it, or leave it empty.')
-        values.append(value)
+def read_numbers(table: Table, column: Column, others: list[Column], decimal: str | None) -> Floats:
+    """NaN where a cell holds no number. The `others` may show which mark is the decimal one."""
+    mark = decimal or _decimal_mark(table, column, others)
+    # A worksheet's and JSON's own numbers have a point, whatever the text beside them has.
+    marks = (mark, ".") if not table.separator else (mark,)
+    values = np.empty(len(table.lines))
+    for row, cell in enumerate(column):
+        if mark == "." and _PLAIN.fullmatch(cell):
+            values[row] = float(cell)
+        elif (value := _number(cell, marks)) is not None:
+            values[row] = value
+        else:
+            problem = f'"{cell[:40]}" is not a number like 12{mark}5. Mend it, or leave it empty.'
+            raise UnclearError(problem, line=int(table.lines[row]))
     return values
 
 
+def _number(cell: str, marks: tuple[str, ...]) -> float | None:
+    if cell == "#DIV/0!" or not re.search(r"\d", cell):
+        return math.nan
+    cell = _undress(cell)
+    value = next((value for mark in marks if (value := numbers.parse(cell, mark)) is not None), None)
+    if value is not None and abs(value) > 1e12:
+        return math.nan if 3.4e38 <= abs(value) < 3.41e38 else None  # the largest 32-bit number marks a bad one
+    return value
+
+
 def _undress(cell: str) -> str:
-    if isinstance(cell, Exact) or (cell[:1].isdigit() and cell[-1:].isdigit()):
+    if cell[:1].isdigit() and cell[-1:].isdigit():
         return cell
     # Accountants write a negative number in brackets, or with the sign behind.
     return re.sub(r"^\((.*)\)$|^(\d.*)-$", r"-\1\2", _DRESSING.sub("", cell))
 
 
-def _decimal_mark(table: Table, cells: list[str], separator: str) -> str:
+def _decimal_mark(table: Table, column: Column, others: list[Column]) -> str:
     unsure = None
-    elsewhere = [_undress(row.cell(i)) for row in table.rows[:100] for i in table.numbers]
-    for i, cell in enumerate(cells + elsewhere):
-        if not isinstance(cell, Exact) and ("." in cell or "," in cell):
-            marks = [mark for mark in ".," if numbers.parse(cell, mark) is not None]
+    elsewhere = (cell for other in others for cell in islice(other, 100))
+    for row, cell in enumerate(chain(column, elsewhere)):
+        if "," in cell or ("." in cell and table.separator):
+            marks = [mark for mark in ".," if numbers.parse(_undress(cell), mark) is not None]
             if len(marks) == 1:
                 return marks[0]
-            if marks and unsure is None and i < len(cells):
-                unsure = i
+            if marks and unsure is None and row < len(table.lines):
+                unsure = row
     # Only where cells are split by semicolons is a lone point as likely to group thousands as to mark decimals.
-    if unsure is not None and ("," in cells[unsure] or separator == ";"):
-        problem = f'does "{cells[unsure]}" have decimals or thousands?'
-        raise TableError(table.rows[unsure].line, problem, 'decimal to "." or ","')
+    if unsure is not None and ("," in column[unsure] or table.separator == ";"):
+        problem = f'does "{column[unsure]}" have decimals or thousands?'
+        raise UnclearError(problem, 'decimal to "." or ","', int(table.lines[unsure]))
     return "."
 
 
-def bad_rows(table: Table, column: int, good: str | None) -> list[bool]:
-    """By the quality column that follows the values, or else the one before them."""
-    if not table.quality:
-        return [False] * len(table.rows)
-    which = next((i for i in table.quality if i > column), table.quality[-1])
-    marks = [row.cell(which) for row in table.rows]
-    if good:
-        return [mark.casefold() != good.casefold() for mark in marks]
-    codes = {int(mark) for mark in set(marks) if mark.isdecimal()}
-    if len(codes) < 2:
-        return [bool(_BAD_QUALITY.search(mark)) for mark in marks]
-    if 192 not in codes:  # classic OPC calls 0 bad and OPC UA calls it good
-        problem = f'which of {", ".join(map(str, sorted(codes)[:8]))} in "{table.names[which]}" means good?'
-        raise TableError(None, problem, "good_quality to it")
-    return [not (mark.isdecimal() and 192 <= int(mark) < 256) for mark in marks]
+def without_sentinels(values: Floats, is_price: bool) -> Floats:
+    """Such a number is real only where the column's other values come near it, as a meter's total may."""
+    suspect = np.isin(values, _NO_PRICE if is_price else _NO_READING)
+    others = values[~suspect & np.isfinite(values)]
+    if len(others):
+        suspect &= np.where(values < 0, values < 2 * others.min(), values > 2 * others.max())
+    return np.where(suspect, np.nan, values)

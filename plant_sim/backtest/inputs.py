@@ -3,23 +3,22 @@
 from pathlib import Path
 
 from controller.config.load import Loaded
+from controller.config.spot import wanted, with_warning
 from controller.errors import InputError
 from controller.model.steps import Steps
+from controller.series.layout import Role
 from controller.series.read import read_series
 
 _HELD_S = 3 * 3600  # a file may fall this far short at either end, as an export in another zone does
 
 
 def read_flow(
-    loaded: Loaded, role: str, path: Path | None, start_s: float, end_s: float
+    loaded: Loaded, role: Role, path: Path | None, start_s: float, end_s: float
 ) -> tuple[Steps | None, list[str]]:
     """`role` is "inflow" or "outflow"."""
     if not path:
         return None, []
-    steps, notes = read_series(
-        path, getattr(loaded.keys.backtest, role), f"backtest.{role}", loaded.station.calendar.zone
-    )
-    notes += _cover(loaded, path, steps, start_s, end_s)
+    steps, notes = _read(loaded, role, path, start_s, end_s)
     mean, capacity = abs(steps.within(start_s, end_s).values).mean(), loaded.station.pumps.capacity_m3s
     filed = max(table.table.max() for table in (loaded.station.reservoir.inflow, loaded.station.reservoir.outflow))
     if mean > 20 * max(capacity, filed) or 0 < mean < 1e-5 * capacity:
@@ -35,10 +34,12 @@ def read_flow(
 
 def read_site_load(loaded: Loaded, path: Path | None, start_s: float, end_s: float) -> tuple[Steps | None, list[str]]:
     """All else behind the meter, in kW, negative when it generates."""
-    if not path:
-        return None, []
-    steps, notes = read_series(path, loaded.keys.backtest.site_load, "backtest.site_load", loaded.station.calendar.zone)
-    return steps, notes + _cover(loaded, path, steps, start_s, end_s)
+    return _read(loaded, "site_load", path, start_s, end_s) if path else (None, [])
+
+
+def _read(loaded: Loaded, role: Role, path: Path, start_s: float, end_s: float) -> tuple[Steps, list[str]]:
+    series = with_warning(read_series(path, wanted(loaded.keys, role)), loaded.station, role)
+    return series.steps, series.notes + _cover(loaded, path, series.steps, start_s, end_s)
 
 
 def check_prices(loaded: Loaded, start_s: float, end_s: float) -> list[str]:

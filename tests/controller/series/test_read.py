@@ -1,32 +1,12 @@
-from datetime import UTC, datetime, time
-from zoneinfo import ZoneInfo
+from datetime import datetime, time
 
 import numpy as np
 import openpyxl
 import pytest
 
-from controller.config.keys.files import Layout
 from controller.errors import InputError
-from controller.series.read import read_series
+from tests.controller.series.reading import read
 from tests.plants import SHARED, needs_shared
-
-
-def read(path, currency="EUR", zone="Europe/Berlin", **layout):
-    steps, notes = read_series(path, Layout(**layout), "tariff.spot", ZoneInfo(zone), currency)
-    edges = [
-        datetime.fromtimestamp(edge, UTC).strftime("%Y-%m-%dT%H:%M:%S").removesuffix(":00") for edge in steps.edges
-    ]
-    return edges, (steps.values * 1000).round(6).tolist(), notes
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(text, encoding="utf-8"):
-        (tmp_path / "data.csv").write_bytes(text.replace("¶", "\n").encode(encoding))
-        return tmp_path / "data.csv"
-
-    return save
-
 
 THREE_HOURS = (
     ["2025-06-13T09:00", "2025-06-13T10:00", "2025-06-13T11:00", "2025-06-13T12:00"],
@@ -55,8 +35,8 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("name", LAYOUTS)
-def test_one_series_however_it_was_saved(saved, name, encoding):
-    assert read(saved(LAYOUTS[name], encoding)) == THREE_HOURS
+def test_one_series_however_it_was_saved(name, encoding):
+    assert read(LAYOUTS[name].replace("¶", "\n").encode(encoding)) == THREE_HOURS
 
 
 def test_a_workbook_with_typed_cells_and_a_sheet_of_notes(tmp_path):
@@ -71,23 +51,23 @@ def test_a_workbook_with_typed_cells_and_a_sheet_of_notes(tmp_path):
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_the_doubled_hour_is_told_apart_by_its_order(saved, order):
+def test_the_doubled_hour_is_told_apart_by_its_order(order):
     rows = [f"2025-10-26 0{hour}:00,{price}" for price, hour in enumerate((1, 2, 2, 3))][::order]
-    edges, values, _ = read(saved("t,EUR/MWh¶" + "¶".join(rows)))
+    edges, values, _ = read("t,EUR/MWh¶" + "¶".join(rows))
     assert (edges[0], edges[-1], values) == ("2025-10-25T23:00", "2025-10-26T03:00", [0, 1, 2, 3])
 
 
-def test_a_step_may_change_within_a_file_and_is_no_gap(saved):
+def test_a_step_may_change_within_a_file_and_is_no_gap():
     clocks = ["08:00", "09:00", "10:00", "11:00", "11:15", "11:30", "11:45"]
-    edges, _, notes = read(saved("UTC,EUR/MWh¶" + "¶".join(f"2025-06-13 {clock},1" for clock in clocks)))
+    edges, _, notes = read("UTC,EUR/MWh¶" + "¶".join(f"2025-06-13 {clock},1" for clock in clocks))
     assert ([edge[11:] for edge in edges], notes) == ([*clocks, "12:00"], [])
 
 
 @pytest.mark.parametrize("row", ["", "@,,Good", "@,NaN,Good", "@,-9999,Good", "@,0,Bad", "@,0,Uncertain"])
-def test_a_gap_is_filled_and_reported_never_read_as_zero(saved, row):
+def test_a_gap_is_filled_and_reported_never_read_as_zero(row):
     rows = [f"2025-06-13 0{hour}:00,{10 * hour},Good" for hour in range(1, 8)]
     rows[3] = row.replace("@", "2025-06-13 04:00")
-    _, values, (note,) = read(saved("t,flow L/s,Quality¶" + "¶".join(rows)), currency="")
+    _, values, (note,) = read("t,flow L/s,Quality¶" + "¶".join(rows), currency="")
     assert values == [10, 20, 30, 40, 50, 60, 70]
     assert "filled 1 gap(s), 1 h in all" in note and "2025-06-13 04:00" in note
 
@@ -95,14 +75,14 @@ def test_a_gap_is_filled_and_reported_never_read_as_zero(saved, row):
 @pytest.mark.parametrize(
     "header", ["t,flow L/s,Quality¶,-,", "Time,flow,Status¶local,L/s,-", "t,flow L/s,Q", "t,flow,Flag¶,L/s,"]
 )
-def test_bad_rows_are_found_under_any_header(saved, header):
+def test_bad_rows_are_found_under_any_header(header):
     rows = "¶2025-06-13 01:00,10,Good¶2025-06-13 02:00,0,Bad¶2025-06-13 03:00,30,Good"
-    assert read(saved(header + rows), currency="")[1] == [10, 20, 30]
+    assert read(header + rows, currency="")[1] == [10, 20, 30]
 
 
-def test_a_long_gap_repeats_the_day_before(saved):
+def test_a_long_gap_repeats_the_day_before():
     rows = [f"{1749805200 + 3600 * hour},{hour % 24}" for hour in range(72) if not 30 <= hour < 50]
-    assert read(saved("time,L/s¶" + "¶".join(rows)), currency="")[1] == list(range(24)) * 3
+    assert read("time,L/s¶" + "¶".join(rows), currency="")[1] == list(range(24)) * 3
 
 
 @pytest.mark.parametrize(
@@ -120,10 +100,10 @@ def test_a_long_gap_repeats_the_day_before(saved):
         ),
     ],
 )
-def test_what_is_ambiguous_names_the_setting_that_settles_it(saved, text, says, setting):
+def test_what_is_ambiguous_names_the_setting_that_settles_it(text, says, setting):
     with pytest.raises(InputError, match=f"data.csv.*{says}"):
-        read(saved(text))
-    assert read(saved(text), **setting)[1] == [1, 2]
+        read(text)
+    assert read(text, **setting)[1] == [1, 2]
 
 
 @pytest.mark.parametrize(
@@ -138,13 +118,13 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(saved, text, says, 
         ("t,EUR/MWh¶2025-02-01 00:00,1¶2025-02-01 00:00,2", "line 3: line 2 has another value"),
         ("t,EUR/MWh¶2025-02-01 00:00,1¶2052-02-01 01:00,2", "line 3.*days after"),
         ("t,PLN/MWh¶2025-02-01 00:00,1", "in PLN and the tariff's in EUR"),
-        ("¶" * 2_000_001, "past the limit"),
+        ("¶" * 2_001_000, "past the limit"),
     ],
     ids=lambda value: value[:20],
 )
-def test_what_is_wrong_names_its_line(saved, text, says):
+def test_what_is_wrong_names_its_line(text, says):
     with pytest.raises(InputError, match=says):
-        read(saved(text))
+        read(text)
 
 
 @needs_shared
