@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller.control.alarms import Entry, Event
 from controller.control.handover import CONDUCT, Mode, Phase
-from controller.control.learn import reservoir
+from controller.control.learn import meter, reservoir
 from controller.control.learn.meter import Meter
 from controller.control.learn.reservoir import Knowledge
 from controller.control.plan.planner import Plan
@@ -75,6 +75,7 @@ def adapt(station: Station, state: State) -> State:
     return state._replace(
         motors=tuple(known.get(pump.name, Motor(pump.name)) for pump in station.pumps.each),
         reservoir=reservoir.adapt(station, state.reservoir, state.now.utc_s),
+        meter=meter.adapt(station, state.meter),
         planning=state.planning.outdated("settings changed"),
     )
 

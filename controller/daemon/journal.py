@@ -56,7 +56,9 @@ class Journal:
         now, seconds = inputs.now, inputs.now.steady_s - inputs.state.now.steady_s
         if decision.volume_m3 is not None and seconds < station.control.fallback_s:
             running = tuple(motor.running for motor in state.motors)
-            self._ledger = account(station, self._ledger, state.reservoir, running, decision.volume_m3, now, seconds)
+            self._ledger = account(
+                station, self._ledger, state.reservoir, running, decision.volume_m3, now, seconds, state.meter
+            )
         sample = to_sample(station, inputs, state, decision)
         self._last = station, inputs, state
         self._uptime = self._clock.uptime()

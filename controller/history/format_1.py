@@ -96,10 +96,4 @@ def _reservoir(state: Document) -> schema.SavedReservoir:
 
 
 def _meter(demand: Document) -> schema.SavedMeter:
-    return schema.SavedMeter(
-        month_start_s=demand["month_start_s"],
-        month_end_s=demand["month_end_s"],
-        peak_kw=demand["peak_kw"],
-        window_end_s=demand["window_end_s"],
-        window_kws=demand["window_kws"],
-    )
+    return schema.SavedMeter(single_peak_month_s=demand["month_start_s"], single_peak_kw=demand["peak_kw"])

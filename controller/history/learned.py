@@ -34,6 +34,7 @@ def save(known: Knowledge) -> SavedReservoir:
         misses_scored=known.misses.scored,
         level_scatter_m3=known.level.scatter_m3,
         level_resolution_m3=known.level.resolution_m3,
+        largest_surge_m3=known.surges.largest_m3,
     )
 
 
@@ -65,4 +66,5 @@ def restore(fresh: Knowledge, saved: SavedReservoir) -> Knowledge:
         rating=saved.rating,
         level=fresh.level._replace(scatter_m3=saved.level_scatter_m3, resolution_m3=saved.level_resolution_m3),
         misses=fresh.misses._replace(mean_square_m6=saved.miss_mean_square_m6, scored=saved.misses_scored),
+        surges=fresh.surges._replace(largest_m3=saved.largest_surge_m3),
     )

@@ -59,6 +59,6 @@ def _plan_again(station: Station, recorded: Sample, saved: SavedStep) -> Sample 
     now = Now(recorded.utc_s, 0.0)
     state = memory.restore(station, saved.before._replace(alarms=()), now, Downtime(saved.seconds, saved.seconds))
     running = tuple(bit == "1" for bit in recorded.running)
-    readings = Readings(level_m=recorded.level_m, running=running, available=saved.available)
+    readings = Readings(level_m=recorded.level_m, running=running, available=saved.available, site_kw=recorded.site_kw)
     again = to_sample(station, Inputs(state, readings, now, saved.shadow), *step(station, state, readings, now))
     return again and again._replace(mode=recorded.mode)

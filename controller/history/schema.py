@@ -59,14 +59,65 @@ class SavedReservoir(NamedTuple):
     misses_scored: int
     level_scatter_m3: float
     level_resolution_m3: float
+    largest_surge_m3: float = 0.0
+
+
+class SavedPeak(NamedTuple):
+    gauge: str  # a digest of the windows that it was measured in
+    name: str
+    month: int  # from January of the year 0
+    kw: float
+
+
+class SavedWindow(NamedTuple):
+    gauge: str
+    end_s: float
+    kws: float
+
+
+class SavedHour(NamedTuple):
+    mean_kw: float = 0.0
+    low_kw: float = 0.0
+    high_kw: float = 0.0
+    days: int = 0
+
+
+class SavedSite(NamedTuple):
+    hours: tuple[SavedHour, ...] = ()
+    # The hour that was being gathered:
+    steady_kw: float = 0.0
+    slot: int = -1
+    gathered_s: float = 0.0
+    gathered: SavedHour = SavedHour()
 
 
 class SavedMeter(NamedTuple):
-    month_start_s: float = 0.0
-    month_end_s: float = 0.0
-    peak_kw: float = 0.0
-    window_end_s: float = 0.0
-    window_kws: float = 0.0
+    peaks: tuple[SavedPeak, ...] = ()
+    windows: tuple[SavedWindow, ...] = ()
+    month: int = 0
+    month_kwh: float = 0.0
+    site: SavedSite = SavedSite()
+    # From format 1, whose one peak belongs to whichever charge the station file has:
+    single_peak_month_s: float = 0.0
+    single_peak_kw: float = 0.0
+
+
+class SavedUse(NamedTuple):
+    name: str
+    rates: int
+    is_event: bool
+    kwh: float
+    cost: float
+    market_cost: float
+    worth: float
+
+
+class SavedUsage(NamedTuple):
+    bought: tuple[SavedUse, ...]
+    sold_kwh: float
+    earned: float
+    netting: tuple[SavedUse, ...]
+    netting_end_s: float
 
 
 class SavedCosts(NamedTuple):
@@ -83,6 +134,9 @@ class SavedLedger(NamedTuple):
     volume_m3: float | None
     pumps_on: int
     meter: SavedMeter
+    # Format 1 kept only the month's totals:
+    usage: SavedUsage | None = None
+    imagined_usage: SavedUsage | None = None
 
 
 class SavedAlarm(NamedTuple):

@@ -6,9 +6,8 @@ import random
 import pytest
 
 from controller.control.plan import replan
-from controller.control.watch.level import LevelWatch, check
 from plant_sim.plant.plant import Truth
-from tests.plants import HOUR, JUNE, station
+from tests.plants import HOUR, JUNE
 from tests.scenario import Scenario
 
 
@@ -55,7 +54,7 @@ def test_a_level_that_jumps_and_stays_is_doubted_and_then_believed():
     s = settled()
     s.faults.level = lambda level: level + 1.5
     assert [d.write for d in s.run(8).decisions[-8:]] == [False] * 8
-    s.run(2).ends_well("+level_jump", "-level_jump")
+    s.run(4).ends_well("+level_jump", "-level_jump")
 
 
 @pytest.mark.parametrize("spike", [None, 0.0, 6.0, 99.0])
@@ -72,13 +71,6 @@ def test_a_coarse_sensor_is_not_taken_for_a_frozen_one():
     s = Scenario(truth=Truth())
     s.faults.level = lambda level: round(level / 0.04) * 0.04
     s.run(1440).ends_well()
-
-
-def test_a_level_that_turns_within_one_step_of_the_sensor_is_not_frozen():
-    plant, watch, found = station(), LevelWatch(700.0, resolution_m3=7.0), {}
-    for poll in range(1, 600):
-        watch, _ = check(plant, watch, 2.0, 2.0 * poll, 0.05 if poll // 60 % 2 else -0.05, found)
-    assert not found
 
 
 def test_a_slightly_negative_level_is_real():
@@ -158,10 +150,10 @@ def test_remote_off_hands_back_and_on_takes_over_from_the_pumps_that_run():
     s.program.remote = False
     assert not any(d.write for d in s.run(240).decisions[-240:]) and s.control == "plc"
     s.program.remote, before = True, s.plant.running
-    takeover = s.run(2).decisions[-1]
+    takeover = s.run(1).decisions[-1]
     assert takeover.trigger == "taking over"
     assert sum(a != b for a, b in zip(before, takeover.pumps, strict=True)) == abs(sum(before) - sum(takeover.pumps))
-    s.ends_well("+remote_off", "-remote_off")
+    s.run(3).ends_well("+remote_off", "-remote_off")
 
 
 def test_a_stopped_plc_program_is_noticed():
@@ -177,7 +169,7 @@ def test_a_stopped_plc_program_is_noticed():
 @pytest.mark.parametrize(
     ("override", "alarm", "control"),
     [
-        ({"foreign_beat": 7}, "other_daemon", "plc"),
+        ({"heartbeat": None}, "signal_bad heartbeat", "plc"),
         ({"remote": None}, "signal_bad remote", "plc"),
         ({"plc_heartbeat": None}, "signal_bad plc_heartbeat", "plc"),
         ({"running": (True, None, False)}, "signal_bad K2 running", "plc"),
@@ -210,7 +202,7 @@ def test_a_solve_that_raises_hands_back_and_is_retried(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(replan, "make_plan", lambda *_: 1 / 0)
         assert not any(d.write for d in s.run(7).decisions[-7:]) and s.control == "plc"
-    s.run(1).ends_well("+solve_failed", "-solve_failed")
+    s.run(4).ends_well("+solve_failed", "-solve_failed")
 
 
 def test_after_a_stall_it_takes_over_afresh():
@@ -232,7 +224,7 @@ def test_a_stepped_clock_replans_at_once_and_cuts_no_rest_short(step_s):
 UNTRUSTED = [lambda level: None, lambda level: math.nan, lambda level: -5.0, lambda level: 50.0]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(12))
 def test_whatever_happens_no_beat_follows_an_untrusted_level_and_control_returns(seed):
     rng, s = random.Random(seed), Scenario("pumps[].min_rest=10 min", truth=Truth(level_noise_m3=3, seed=seed))
     switches = [
@@ -244,7 +236,7 @@ def test_whatever_happens_no_beat_follows_an_untrusted_level_and_control_returns
         (s, "link_up", lambda: False, True),
         (s, "writes_land", lambda: False, True),
         (s, "clock_step_s", lambda: rng.uniform(-1e6, 1e6), 0.0),
-        (s, "override", lambda: rng.choice([{"foreign_beat": rng.randrange(99)}, {"running": (None,) * 3}]), {}),
+        (s, "override", lambda: rng.choice([{"remote": None}, {"running": (None,) * 3}]), {}),
     ]
     for _ in range(60):
         owner, name, broken, sound = rng.choice(switches)

@@ -57,21 +57,6 @@ async def test_a_reload_takes_a_good_file_without_a_missed_beat_and_refuses_a_ba
         assert r.snapshot.decision.write and r.snapshot.plan.high_m3[0] == 1200 and "reload_refused" not in r.alarms
 
 
-async def test_a_restart_keeps_what_was_learned_the_timers_the_hours_and_the_peak(tmp_path):
-    async with rig(tmp_path, "tariff.demand_charge={price_per_kw=1}") as r:
-        r.plant.water.pump_scale = 0.9
-        before = (await r.polls(590)).snapshot
-        await r.stop_daemon()
-        after = (await r.polls(1)).snapshot
-        assert after.state.reservoir.flows.estimate.pump_factor == pytest.approx(0.9, rel=0.02)
-        assert (after.state.reservoir.flows.pattern, after.state.meter.peak_kw) == (before.state.reservoir.flows.pattern, 600)
-        assert [(m.changed_s, m.run_s) for m in after.state.motors] == [
-            (m.changed_s, m.run_s) for m in before.state.motors
-        ]
-        assert after.state.now.steady_s == pytest.approx(before.state.now.steady_s + 60)
-        assert after.ledger.today.energy == before.ledger.today.energy > 0 and len(after.past) > 100
-
-
 def price_file(path, hours, price, ending="\n"):
     rows = [f"{datetime.fromtimestamp(JUNE + HOUR * hour, UTC).isoformat()},{price}" for hour in hours]
     path.with_suffix(".new").write_text("\n".join(["time,ZAR/kWh", *rows]) + ending)

@@ -1,8 +1,11 @@
+import os
+import shutil
 import sqlite3
 from contextlib import closing
 
 import pytest
 
+from controller.config.load import REFERENCE
 from controller.history import recorder, store
 from tests.processes import PATIENCE_S, until
 from tests.rig import rig
@@ -84,20 +87,36 @@ async def test_retention_is_bounded_by_age_and_by_rows(tmp_path, monkeypatch, ke
     assert 20 <= count(tmp_path / "state" / store.FILE_NAME) <= 27
 
 
-async def test_what_was_saved_is_taken_up_when_a_database_locked_at_the_start_is_released(tmp_path):
+async def test_what_was_saved_is_taken_up_when_a_database_locked_at_the_start_is_released(tmp_path, monkeypatch):
     async with rig(tmp_path, "tariff.demand_charge={price_per_kw=1}") as r:
+        r.wire_directly(monkeypatch)
         before = (await r.polls(590)).snapshot
         await r.stop_daemon()
         with closing(sqlite3.connect(tmp_path / "state" / store.FILE_NAME)) as other:
             other.executescript("PRAGMA locking_mode = exclusive; BEGIN EXCLUSIVE")
             await r.until(lambda: r.alarms)
-            assert (await r.polls(5)).control == "mpc" and r.snapshot.state.now.steady_s < before.state.now.steady_s
+            assert (await r.polls(5)).control == "mpc" and not any(r.snapshot.state.reservoir.flows.pattern.days_seen)
         await r.until(lambda: not r.alarms)
         await (await r.polls(5)).stop_daemon()
         after = (await r.polls(5)).snapshot
-        assert after.state.meter.peak_kw == 600 and after.ledger.month.energy >= before.ledger.month.energy
+        assert after.state.meter.peaks[0].kw == 600 and after.ledger.month.energy >= before.ledger.month.energy
         for old, new in zip(before.state.motors, after.state.motors, strict=True):
             assert 0 <= new.hours(after.state.now.steady_s) - old.hours(before.state.now.steady_s) < 3
+
+
+async def test_a_name_that_is_not_unicode_in_an_alarm_does_not_set_a_sound_history_aside(tmp_path):
+    folder = tmp_path / os.fsdecode(b"Pumpwerk S\xfcd")
+    folder.mkdir()
+    path = shutil.copy(REFERENCE, folder / "r1.toml")
+    async with rig(tmp_path, path=path) as r:
+        await r.polls(5)
+        path.write_text("[station")
+        r.daemon.reload()
+        await r.until(lambda: r.alarms)
+        await (await r.polls(10)).stop_daemon()
+    assert not list(tmp_path.glob("state/*.damaged-*"))
+    with store.reading(tmp_path / "state") as database:
+        assert [alarm for _, _, alarm, *_ in store.read_alarms(database, 0, 1e12)] == ["reload_refused"]
 
 
 def test_a_second_daemon_does_not_share_the_history(tmp_path):

@@ -1,10 +1,10 @@
 import numpy as np
 
 from controller.control.plan.replan import plan_from_rest
-from controller.control.state import resume
 from plant_sim.plant.plant import Truth
 from tests.plants import JUNE, run, station
 from tests.scenario import Scenario
+from tests.wire import Wire
 
 LIMITS = "control.start_cost=0", "pumps[].min_run=40 min", "pumps[].min_rest=25 min"
 
@@ -41,11 +41,11 @@ def test_a_minimum_run_yields_to_the_reservoir_with_an_alarm():
 
 
 def test_rest_is_not_cut_short_even_as_the_band_is_left_or_by_a_restart():
-    s = Scenario("pumps[].min_rest=60 min", volume=1250.0).run(5)
+    s = Wire("pumps[].min_rest=60 min", volume=1250.0).run(5)
     s.faults.forced = dict.fromkeys(range(3), True)
     s.run(1).faults.forced, s.faults.out_of_auto = {}, {0, 1, 2}  # all three run, then all trip
     s.run(2).faults.out_of_auto = set()
-    s.run(20).state = resume(s.station, s.state, s.now())
+    s.run(20).restart(0)
     assert not any(any(d.pumps) for d in s.run(38).decisions[-58:])
     assert any(s.run(4).decisions[-1].pumps)
 
