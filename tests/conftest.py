@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from controller.cli.app import app as pump_mpc
 from plant_sim.cli import app as pump_sim
-from plant_sim.device.habits import DeviceServer
+from plant_sim.device.sessions import DeviceServer
 
 pytest.register_assert_rewrite("tests.scenario", "tests.rig", "tests.processes")
 

@@ -148,7 +148,9 @@ async def test_a_beat_that_times_out_but_lands_is_not_taken_for_a_second_daemon(
 
 async def test_a_gateway_whose_reads_lag_keeps_control_through_starts_and_stops(tmp_path, protocol):
     async with rig(tmp_path, "plc.fallback_after=10 min", protocol=protocol, async_writes=True, read_lag_s=150) as r:
-        await r.polls(14)
+        for _ in range(3):  # to fill the cache
+            r.server.tick()
+        await r.polls(8)
         seen = {((await r.polls(1)).control, r.plant.running) for _ in range(60)}
         assert {control for control, _ in seen} == {"mpc"} and len(seen) > 1 and r.events == []
 
