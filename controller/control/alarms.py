@@ -158,6 +158,13 @@ ALARMS = {
         after_polls=3,
         clear_polls=5,
     ),
+    "power_limit_bad": Alarm(
+        Effect.CARRY_ON,
+        "SCADA's power limit has no good value; the last one stays in force",
+        "Check that tag in the PLC.",
+        after_polls=3,
+        clear_polls=5,
+    ),
     "drive_not_following": Alarm(
         Effect.CARRY_ON,
         "{subject}'s drive does not follow its set point: {detail}",

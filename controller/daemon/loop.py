@@ -128,7 +128,7 @@ class Daemon:
         station, link = self._setup.current(), self._setup.link
         assert self.web and station.plc
         control = station.control
-        self._alive_until = time.monotonic() + control.poll_s + control.fallback_s + 12 * station.plc.timeout_s
+        self._alive_until = time.monotonic() + control.poll_s + control.fallback_s + link.longest_poll_s
 
         readings = await link.read(self._clock.monotonic_s())
         readings = readings._replace(sent=self._sent, faults=(*readings.faults, *self._own_faults()))
@@ -138,6 +138,8 @@ class Daemon:
         self.web.snapshot = self._journal.note(station, inputs, self._state, decision)
 
         self._sent = await self._write(station, decision, inputs.now) if decision.write else None
+        change = self.web.snapshot.next_change
+        await link.publish(self._state, change.utc_s if change else None)
         if decision.trigger == "clock stepped" or any(event.entry.code == "clock_stepped" for event in decision.events):
             self._sampler.align(control.sample_s)
         return control.poll_s

@@ -1,6 +1,7 @@
 """Between what has been learned of the reservoir and what is stored of it."""
 
 from controller.control.learn.reservoir import Knowledge
+from controller.control.watch.still import Sensor
 from controller.history.schema import SavedEstimate, SavedPattern, SavedReservoir
 
 
@@ -33,7 +34,7 @@ def save(known: Knowledge) -> SavedReservoir:
         miss_mean_square_m6=known.misses.mean_square_m6,
         misses_scored=known.misses.scored,
         level_scatter_m3=known.level.scatter_m3,
-        level_resolution_m3=known.level.resolution_m3,
+        level_resolution_m3=known.level.sensor.resolution_m3,
         largest_surge_m3=known.surges.largest_m3,
     )
 
@@ -64,7 +65,7 @@ def restore(fresh: Knowledge, saved: SavedReservoir) -> Knowledge:
     return fresh._replace(
         flows=flows,
         rating=saved.rating,
-        level=fresh.level._replace(scatter_m3=saved.level_scatter_m3, resolution_m3=saved.level_resolution_m3),
+        level=fresh.level._replace(scatter_m3=saved.level_scatter_m3, sensor=Sensor(saved.level_resolution_m3)),
         misses=fresh.misses._replace(mean_square_m6=saved.miss_mean_square_m6, scored=saved.misses_scored),
         surges=fresh.surges._replace(largest_m3=saved.largest_surge_m3),
     )
