@@ -4,6 +4,7 @@ import json
 import pwd
 import time
 import traceback
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from machine import (
@@ -12,6 +13,7 @@ from machine import (
     UNIT,
     attempt,
     commission,
+    is_listening,
     journal,
     page,
     plc_follows,
@@ -150,6 +152,26 @@ def shadow_mode_only_watches():
     put_right()
 
 
+def the_fetch_timer_writes_prices_that_the_daemon_can_read():
+    market, prices = Path("/srv/market"), Path("/var/lib/pump-mpc-prices/r1.csv")
+    market.mkdir()
+    first = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(days=2)
+    rows = [f"{(first + timedelta(hours=hour)).isoformat()},{0.1 + hour % 7 / 100:.2f}" for hour in range(96)]
+    (market / "prices.csv").write_text("\n".join(["time,price", *rows, ""]))
+    run("systemd-run", "--unit=market", "python3", "-m", "http.server", "--bind", "127.0.0.1", "-d", market, 8099)
+    until(lambda: is_listening(8099), "the market to serve")
+    spot = f'[tariff.spot]\nfile = "{prices}"\nurl = "http://127.0.0.1:8099/prices.csv"\nunit = "ZAR/kWh"\n'
+    STATION.write_text(f"{sound_station()}\n{spot}")
+    run("systemctl", "start", "pump-mpc-fetch@r1")
+    run("systemctl", "enable", "--now", "pump-mpc-fetch@r1.timer")
+    assert show("NextElapseUSecRealtime", "pump-mpc-fetch@r1.timer")
+    run("systemctl", "disable", "--now", "pump-mpc-fetch@r1.timer")
+    run("systemctl", "restart", UNIT)
+    take_control()
+    assert page()["prices_known_until"] and "price" not in show("StatusText")
+    put_right()
+
+
 def install_makes_the_user_and_the_units_anew_and_a_stop_is_clean():
     run("systemctl", "disable", "--now", UNIT)
     run("userdel", "pump-mpc")
@@ -172,6 +194,7 @@ CHECKS = (
     a_wrong_password_is_an_alarm,
     a_bad_file_stops_a_start_once_and_says_why,
     shadow_mode_only_watches,
+    the_fetch_timer_writes_prices_that_the_daemon_can_read,
     install_makes_the_user_and_the_units_anew_and_a_stop_is_clean,
 )
 

@@ -1,6 +1,7 @@
 """The emulated machine, as checks.py sees it from inside. It has only Python's standard library."""
 
 import json
+import socket
 import subprocess
 import time
 import urllib.request
@@ -42,6 +43,11 @@ def until_status(words):
 def journal(*options, unit=UNIT):
     run("journalctl", "--sync")
     return run("journalctl", "--quiet", "--no-pager", "--output=cat", "--unit", unit, *options)
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def page():
