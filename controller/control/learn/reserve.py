@@ -14,10 +14,10 @@ from controller.control.learn.forecast import Flows
 from controller.model.control import PowerCut
 from controller.model.station import Station
 
-# Shares of the band; tests/benchmarks/harm.py measures them. Past the most, pumps cycle more than on level control.
-_LEAST_SHARE, _MOST_SHARE = 0.3, 0.55
+# Shares of the band; tests/benchmarks/harm.py measures them. Each further tenth costs nearly 2% of a two-rate bill.
+_LEAST_SHARE, _MOST_SHARE = 0.3, 0.5
+_GROWTH = 0.25  # of the largest surge seen: the level is seldom at the reserve's edge just when the next one comes
 _MOST_STATED_SHARE = 0.9  # a learned flow can make a power cut need more than there is
-_NEXT_SURGE = 1.5  # times the largest seen, since a few surges say little about the next
 _FORGOTTEN_S = 180 * 86_400.0  # the time constant: a wet season is still half remembered when it returns
 _WEEK_S, _STEP_S = 7 * 86_400.0, 900.0
 
@@ -45,7 +45,7 @@ def size_m3(station: Station, flows: Flows, surges: Surges, utc_s: float) -> flo
     """The reserve to keep, by `control.reserve` and what has been learned."""
     stated, band_m3 = station.control.reserve, station.reservoir.band_m3
     if stated is None:
-        return min(max(_NEXT_SURGE * surges.largest_m3, _LEAST_SHARE * band_m3), _MOST_SHARE * band_m3)
+        return min(_LEAST_SHARE * band_m3 + _GROWTH * surges.largest_m3, _MOST_SHARE * band_m3)
     if isinstance(stated, PowerCut):
         return min(worst_load_m3(station, flows, stated.lasts_s, utc_s), _MOST_STATED_SHARE * band_m3)
     return stated
