@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 from controller.control import alarms
 from controller.control.alarms import Entry, Found
-from controller.control.learn import forecast, reserve
+from controller.control.learn import forecast, reserve, wear
 from controller.control.learn.forecast import Flows
 from controller.control.learn.margin import Misses
 from controller.control.learn.reserve import Surges
+from controller.control.learn.wear import Wear
 from controller.control.poll import Now, Readings
 from controller.control.watch import level
 from controller.control.watch.level import LevelWatch
@@ -22,6 +23,7 @@ class Knowledge(NamedTuple):
     level: LevelWatch = LevelWatch()
     misses: Misses = Misses()
     surges: Surges = Surges()
+    wear: Wear = Wear()
 
     @property
     def last_volume_m3(self) -> float:
@@ -34,6 +36,7 @@ class Pumping(NamedTuple):
     running: tuple[bool, ...]
     seconds: float
     certain: bool  # or a running signal was bad, or only assumed from a command that the PLC may be ignoring
+    speeds: tuple[float | None, ...] = ()  # none at a station without drives
 
 
 def first_knowledge(station: Station, utc_s: float) -> Knowledge:
@@ -42,19 +45,25 @@ def first_knowledge(station: Station, utc_s: float) -> Knowledge:
 
 def adapt(station: Station, known: Knowledge, utc_s: float) -> Knowledge:
     """After a change to the station file. What was learned goes only if it no longer applies."""
-    return known if known.rating == _rating(station) else first_knowledge(station, utc_s)
+    if known.rating != _rating(station):
+        return first_knowledge(station, utc_s)
+    return known._replace(wear=wear.adapt(station, known.wear))
 
 
 def interrupted(known: Knowledge) -> Knowledge:
     """After a time from which nothing can be learned."""
-    return known._replace(flows=forecast.interrupted(known.flows), misses=known.misses._replace(at_s=None))
+    return known._replace(
+        flows=forecast.interrupted(known.flows),
+        wear=wear.interrupted(known.wear),
+        misses=known.misses._replace(at_s=None),
+    )
 
 
 def check_level(
     station: Station, known: Knowledge, readings: Readings, pumping: Pumping, now: Now, found: Found
 ) -> tuple[Knowledge, float | None]:
     """Returns the volume too, unless this reading is in doubt."""
-    rated_m3s, _ = station.pumps.duty(pumping.running, known.last_volume_m3)
+    rated_m3s = wear.flow_m3s(station, known.wear, pumping.running, known.last_volume_m3, pumping.speeds)
     expected = _expected(station, known.flows, rated_m3s, now.utc_s) if pumping.certain else None
     watch, volume_m3 = level.check(station, known.level, readings.level_m, now.steady_s, expected, found)
     pumped_m3 = known.pumped_m3 + station.pump_sign * rated_m3s * pumping.seconds
@@ -92,8 +101,14 @@ def learn(
     misled = alarms.any_raised(entries, level.LEVEL_ALARMS - {"level_frozen"})
     if misled or not pumping.certain or pumping.seconds >= station.control.fallback_s:
         return interrupted(known)
-    if volume_m3 is None:
-        return known
+    if volume_m3 is not None:
+        known = _learn_flows(station, known, volume_m3, readings, now)
+    since_s = now.steady_s - pumping.seconds
+    each = wear.observe(station, known.wear, known.flows, pumping.running, pumping.speeds, since_s, now.steady_s)
+    return known if each is known.wear else known._replace(wear=each)
+
+
+def _learn_flows(station: Station, known: Knowledge, volume_m3: float, readings: Readings, now: Now) -> Knowledge:
     estimate = known.flows.estimate
     if volume_m3 == estimate.measured_m3 and estimate.at_s is not None and not known.level.stillness.quiet:
         return known  # a coarse sensor between its steps must not teach that nothing flows

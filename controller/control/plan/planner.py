@@ -11,7 +11,7 @@ from controller.control.plan.rules import Rules, rules
 from controller.control.plan.situation import Situation, Stages
 from controller.model.station import Station
 from controller.solver.paper import solve_as_published
-from controller.solver.problem import Floats, Ints, Problem, on_lattice
+from controller.solver.problem import Floats, Ints, Problem, on_lattice, thorough
 from controller.solver.solve import Route, follow, solve
 
 STRAY_M3 = 1e-3  # less than a litre outside the band is rounding
@@ -54,11 +54,13 @@ class Plan:
         return float(self.edges_s[s + 1] - gone * (self.edges_s[s + 1] - self.edges_s[s]))
 
 
-def make_plan(station: Station, now: Situation, as_published: bool = False) -> Plan:
+def make_plan(station: Station, now: Situation, as_published: bool = False, read_whole: bool = False) -> Plan:
+    """The far part of a plan is only a sketch, unless it is to be `read_whole`."""
     stages = look_ahead(station, now)
     broken = rules(station, now, stages.edges_s)
     problem = posing.pose(station, now, stages, broken)
-    route = _published(station, now, stages, broken, problem) if as_published else solve(problem)
+    effort = thorough(*problem.surcharge.shape) if read_whole else None
+    route = _published(station, now, stages, broken, problem) if as_published else solve(problem, effort)
 
     slope, curvature, centre = problem.terminal
     first, left = route.modes[0], route.volume[-1]

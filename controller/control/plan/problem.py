@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.control.learn.wear import mode_factors
 from controller.control.plan.locks import group_holds
 from controller.control.plan.rules import Rules
 from controller.control.plan.situation import Situation, Stages
@@ -30,6 +31,7 @@ _TIED_START, _TIED_ORDER = 1e-3, 1e-6
 
 _HARD_SHARE = 0.25  # of the margin counts as the limit itself; the rest gives way to a motor's run or rest
 _START_S = 180.0  # a start is priced as this much running: a third of the starts, for about 1% of the bill
+_SPEED_CHANGE_S = 15.0  # and a change of speed as this much, so that speeds do not hunt
 _REGAIN_S = 300.0  # water in the reserve for this long costs as much as pumping it at the dearest price...
 _DIP_SHARE = 0.02  # ...and this share of the band costs a start, so that noise at its edge starts no pump
 
@@ -53,7 +55,8 @@ def start_cost(station: Station, price_per_kwh: Floats) -> float:
 
 def pose(station: Station, now: Situation, stages: Stages, rules: Rules) -> Problem:
     pumps, sign, prices = station.pumps, -station.pump_sign, stages.price_per_kwh
-    factor = now.flows.estimate.pump_factor
+    running = tuple(lock.on for lock in now.locks)
+    factor = now.flows.estimate.pump_factor * mode_factors(station, now.wear, running)[:, None]
     knots, removed, power = pumps.knots_m3, pumps.flow_m3s * (factor * now.stage_s), pumps.power_kw
     low, high = stages.low_m3, stages.high_m3
     if station.fills:
@@ -78,10 +81,11 @@ def pose(station: Station, now: Situation, stages: Stages, rules: Rules) -> Prob
         knots=knots,
         removed=removed,
         power=power,
-        running=pumps.mode_at(tuple(lock.on for lock in now.locks), now.speeds),
+        running=pumps.mode_at(running, now.speeds),
         start_cost=max(start, _TIED_START * scale.dearest_m3 * scale.step_m3),
         run_hold=run_hold,
         rest_hold=rest_hold,
+        speed_change_cost=_SPEED_CHANGE_S / 3600 * float(pumps.peak_kw.max() / len(running) * np.abs(prices).mean()),
         penalty=penalty,
         terminal=_terminal(station, now, stages, float(low[-1]), float(high[-1]), penalty.reserve_from),
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller.control.alarms import Found
-from controller.control.learn import margin
+from controller.control.learn import margin, wear
 from controller.control.learn.margin import Margin
 from controller.control.learn.meter import Meter
 from controller.control.learn.reservoir import Knowledge, first_knowledge, reserve_m3
@@ -92,7 +92,7 @@ def plan_from_rest(station: Station, volume_m3: float, start_s: float, as_publis
         caps=Caps(),
         meter=Meter(),
     )
-    return make_plan(station, _with_caps_reviewed(station, now), as_published)
+    return make_plan(station, _with_caps_reviewed(station, now), as_published, read_whole=True)
 
 
 def _trigger(station: Station, planning: Planning, facts: Facts, volume_m3: float) -> str:
@@ -120,7 +120,8 @@ def _trigger(station: Station, planning: Planning, facts: Facts, volume_m3: floa
 
 def _passes_power_limit(station: Station, facts: Facts, volume_m3: float) -> bool:
     """Whether the pumps now wanted draw more than SCADA allows."""
-    _, power_kw = station.pumps.duty(tuple(motor.wanted for motor in facts.motors), volume_m3)
+    wanted, speeds = zip(*((motor.wanted, motor.speed) for motor in facts.motors), strict=True)
+    _, power_kw = station.pumps.duty(wanted, volume_m3, speeds)
     return facts.power_limit_kw is not None and power_kw > facts.power_limit_kw
 
 
@@ -128,7 +129,8 @@ def _nears_a_limit(station: Station, planning: Planning, facts: Facts, volume_m3
     """Whether the level would be half way through the margin before the next plan is due."""
     estimate, reservoir = facts.reservoir.flows.estimate, station.reservoir
     next_s = planning.change_utc_s or (sample_number(station, facts.now.utc_s) + 1) * station.control.sample_s
-    flow_m3s, _ = station.pumps.duty(tuple(motor.wanted for motor in facts.motors), volume_m3)
+    wanted, speeds = zip(*[(motor.wanted, motor.speed) for motor in facts.motors], strict=True)
+    flow_m3s = wear.flow_m3s(station, facts.reservoir.wear, wanted, volume_m3, speeds)
     net_m3s = estimate.inflow_m3s + station.pump_sign * estimate.pump_factor * flow_m3s
     then_m3 = volume_m3 + net_m3s * (next_s - facts.now.utc_s)
     keep_m3 = planning.margin.firm_m3 / 2 - STRAY_M3
@@ -193,6 +195,7 @@ def _situation(station: Station, planning: Planning, facts: Facts, volume_m3: fl
         power_limit_kw=facts.power_limit_kw,
         testing_level=testing,
         speeds=tuple(motor.speed for motor in facts.motors),
+        wear=known.wear,
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from controller.control.learn.forecast import Flows
 from controller.control.learn.margin import Margin
 from controller.control.learn.meter import Meter
+from controller.control.learn.wear import Wear
 from controller.control.plan.demand import Caps
 from controller.control.plan.locks import Lock
 from controller.solver.problem import Floats
@@ -25,6 +26,7 @@ class Situation:
     power_limit_kw: float | None = None  # SCADA's
     testing_level: bool = False  # a pump should run now, to show whether a still level is frozen
     speeds: tuple[float | None, ...] = ()  # wanted of each pump's drive
+    wear: Wear = Wear()
 
 
 @dataclass(frozen=True, slots=True)
