@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.control.learn import forecast
+from controller.control.plan import demand, span
 from controller.control.plan import problem as posing
-from controller.control.plan import span
 from controller.control.plan.rules import Rules, rules
 from controller.control.plan.situation import Situation, Stages
 from controller.model.station import Station
@@ -57,7 +57,7 @@ class Plan:
 def make_plan(station: Station, now: Situation, as_published: bool = False, read_whole: bool = False) -> Plan:
     """The far part of a plan is only a sketch, unless it is to be `read_whole`."""
     stages = look_ahead(station, now)
-    broken = rules(station, now, stages.edges_s)
+    broken = rules(station, now, stages.edges_s, stages.costs)
     problem = posing.pose(station, now, stages, broken)
     effort = thorough(*problem.surcharge.shape) if read_whole else None
     route = _published(station, now, stages, broken, problem) if as_published else solve(problem, effort)
@@ -84,12 +84,14 @@ def make_plan(station: Station, now: Situation, as_published: bool = False, read
 def look_ahead(station: Station, now: Situation) -> Stages:
     edges_s = span.edges_s(station, now.start_s, now.end_s, now.stage_s)
     low_m3, high_m3 = station.reservoir.limits(edges_s)
+    costs = demand.stage_costs(station, now.caps, now.meter, edges_s)
     return Stages(
         edges_s=edges_s,
-        price_per_kwh=station.tariff.prices(edges_s),
+        price_per_kwh=costs.price_per_kwh,
         inflow_m3s=forecast.net_inflow(station, now.flows, edges_s),
         low_m3=low_m3,
         high_m3=high_m3,
+        costs=costs,
     )
 
 

@@ -30,7 +30,7 @@ _PUMPED_SIDE, _OUTSIDE, _MOTORS, _POWER_LIMIT, _MARGIN = 1e10, 1e8, 1e6, 1e5, 1e
 _TIED_START, _TIED_ORDER = 1e-3, 1e-6
 
 _HARD_SHARE = 0.25  # of the margin counts as the limit itself; the rest gives way to a motor's run or rest
-_START_S = 180.0  # a start is priced as this much running: a third of the starts, for about 1% of the bill
+_START_S = 300.0  # a start is priced as this much running: a third of the starts, for under 2% of a market bill
 _SPEED_CHANGE_S = 15.0  # and a change of speed as this much, so that speeds do not hunt
 _REGAIN_S = 300.0  # water in the reserve for this long costs as much as pumping it at the dearest price...
 _DIP_SHARE = 0.02  # ...and this share of the band costs a start, so that noise at its edge starts no pump
@@ -50,7 +50,8 @@ def start_cost(station: Station, price_per_kwh: Floats) -> float:
         return station.control.start_cost
     pumps = station.pumps
     one_kw = float(pumps.peak_kw.max()) / len(pumps.each)
-    return one_kw * _START_S / 3600 * float(np.abs(price_per_kwh).mean())
+    # The more that prices swing, the more each small swing would tempt a start.
+    return one_kw * _START_S / 3600 * float(np.abs(price_per_kwh).mean() + price_per_kwh.std())
 
 
 def pose(station: Station, now: Situation, stages: Stages, rules: Rules) -> Problem:

@@ -27,19 +27,20 @@ class Rules(NamedTuple):
     extra_cost: Floats  # money, beyond the pumps' energy at the stage's price
 
 
-def rules(station: Station, now: Situation, edges_s: Floats) -> Rules:
+def rules(station: Station, now: Situation, edges_s: Floats, costs: demand.Costs) -> Rules:
     forbidden, cut_runs, too_few = _motor_rules(station, now, edges_s)
     forbidden = np.isinf(events.forbid(station, np.where(forbidden, np.inf, 0.0), edges_s))
     if now.testing_level:
         too_few[0] += station.pumps.counts.sum(axis=1) == 0
-    extra_cost, past_cap = _tariff_terms(station, now, edges_s)
+    if now.hold_kw < math.inf:
+        forbidden[0] |= _held_back(station, now, forbidden[0] | (cut_runs[0] + too_few[0] > 0))
     return Rules(
         forbidden=forbidden,
         cut_runs=cut_runs,
         too_few=too_few,
         past_limit_kw=_past_limit_kw(station, now, edges_s),
-        past_cap=past_cap,
-        extra_cost=extra_cost,
+        past_cap=costs.past_cap,
+        extra_cost=costs.extra_cost,
     )
 
 
@@ -49,12 +50,11 @@ def _past_limit_kw(station: Station, now: Situation, edges_s: Floats) -> Floats:
     return np.asarray(limited * np.maximum(station.pumps.peak_kw - limit_kw * (1 + 1e-9), 0.0))
 
 
-def _tariff_terms(station: Station, now: Situation, edges_s: Floats) -> tuple[Floats, Floats]:
-    """`extra_cost` and `past_cap`."""
-    nothing = np.zeros((len(edges_s) - 1, len(station.pumps.counts)))
-    if not (charge := station.tariff.demand):
-        return nothing, nothing
-    return nothing, demand.surcharge(station, charge, now.caps, now.meter, edges_s)
+def _held_back(station: Station, now: Situation, breaks_a_rule: Flags) -> Flags:
+    """[mode] Those above `hold_kw`, provided that one within it breaks no rule."""
+    above = station.pumps.peak_kw > now.hold_kw * (1 + 1e-9)
+    pumping = station.pumps.peak_kw > 0
+    return np.asarray(above & (pumping & ~above & ~breaks_a_rule).any())
 
 
 def _motor_rules(station: Station, now: Situation, edges_s: Floats) -> tuple[Flags, Floats, Floats]:

@@ -1,12 +1,13 @@
 """What a plan starts from, and the stages that it is made of."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 from controller.control.learn.forecast import Flows
 from controller.control.learn.margin import Margin
 from controller.control.learn.meter import Meter
 from controller.control.learn.wear import Wear
-from controller.control.plan.demand import Caps
+from controller.control.plan.demand import Caps, Costs
 from controller.control.plan.locks import Lock
 from controller.solver.problem import Floats
 
@@ -26,7 +27,8 @@ class Situation:
     power_limit_kw: float | None = None  # SCADA's
     testing_level: bool = False  # a pump should run now, to show whether a still level is frozen
     speeds: tuple[float | None, ...] = ()  # wanted of each pump's drive
-    wear: Wear = Wear()
+    wear: Wear = field(default_factory=Wear)
+    hold_kw: float = math.inf  # the most that the first stage may draw, while the flow is only a guess
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,3 +40,4 @@ class Stages:
     inflow_m3s: Floats
     low_m3: Floats  # the true limits at the end of each stage
     high_m3: Floats
+    costs: Costs
