@@ -113,7 +113,7 @@ def reconstruct(
     ticks_s = start_s + tick_s * np.arange(max(round((end_s - start_s) / tick_s), 1) + 1)
     water = Plant(station, float(history.volume_m3[0]), start_s, tick_s, truth, 0.0).water
     running = _running(station, history, water)
-    flow, power = _duties(history, running, ticks_s, water)
+    flow, power = _duties(station, history, running, ticks_s, water)
 
     pumped_m3 = station.pump_sign * np.append(0.0, np.cumsum(flow.values * np.diff(flow.edges)))
     inside = slice(max(history.times_s.searchsorted(start_s) - 1, 0), history.times_s.searchsorted(ticks_s[-1]) + 1)
@@ -176,7 +176,7 @@ def _check_cover(station: Station, history: History, start_s: float, end_s: floa
     for i, pump in enumerate(station.pumps.each):
         if pump.speed and i not in file.speeds:
             notes.append(
-                f"{file.name}: warning: it has no speed for {pump.name}, which is taken to run at its rated speed."
+                f"{file.name}: warning: it has no speed for {pump.name}, so its fallback speed is assumed."
             )
     return notes
 
@@ -221,13 +221,13 @@ def _from_count(station: Station, history: History, count: Samples, water: Water
     return [_held(times_s, column) for column in on.T]
 
 
-def _duties(history: History, running: list[Steps], ticks_s: Floats, water: Water) -> tuple[Steps, Steps]:
+def _duties(station: Station, history: History, running: list[Steps], ticks_s: Floats, water: Water) -> tuple[Steps, Steps]:
     """The pumps' flow and power, with each start and stop at its own instant."""
     edges_s = np.unique(np.concatenate([ticks_s, *(steps.edges for steps in running)]))
     edges_s = edges_s[(edges_s >= ticks_s[0]) & (edges_s <= ticks_s[-1])]
     middles_s = (edges_s[:-1] + edges_s[1:]) / 2
     on = np.column_stack([steps.at(middles_s) > 0 for steps in running])
-    speeds = np.ones(on.shape)
+    speeds = np.tile([pump.speed.fallback if pump.speed else 1.0 for pump in station.pumps.each], (len(on), 1))
     for pump, samples in history.file.speeds.items():
         times_s, shares = _known(samples)
         if (turning := shares > 0.1).any():  # a drive reads zero for a moment after its start
@@ -235,7 +235,7 @@ def _duties(history: History, running: list[Steps], ticks_s: Floats, water: Wate
     volumes_m3 = np.interp(middles_s, history.times_s, history.volume_m3)
     duties = np.array(
         [
-            water.duty(tuple(which.tolist()), volume_m3, own.tolist() if history.file.speeds else ())
+            water.duty(tuple(which.tolist()), volume_m3, own.tolist() if station.pumps.has_drives else ())
             for which, volume_m3, own in zip(on, volumes_m3.tolist(), speeds, strict=True)
         ]
     )
