@@ -7,6 +7,7 @@ level saws up and down, so it is the sum that is averaged against the level's no
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from controller.series import historian
 from controller.series.read import duration
 from controller.series.source import Samples
 from controller.solver.problem import Floats
+from plant_sim.backtest.loop import on_virtual_time
 from plant_sim.plant.physics import Water
 from plant_sim.plant.plant import Plant
 from plant_sim.plant.trace import Trace
@@ -47,12 +49,15 @@ class History:
         return float(self.times_s[-1] + np.median(np.diff(self.times_s)))
 
 
-@dataclass(frozen=True)
-class Recorded:
+class Recorded(NamedTuple):
     trace: Trace
     truth: Truth  # with the flow that was worked out
-    volume_m3: float  # at the start
     notes: list[str]
+
+
+def read_recorded(loaded: Loaded, path: Path, start_s: float, end_s: float, truth: Truth) -> Recorded:
+    tick_s = on_virtual_time(loaded.station).control.poll_s
+    return reconstruct(loaded, read_history(loaded, path), start_s, end_s, tick_s, truth)
 
 
 def read_history(loaded: Loaded, path: Path) -> History:
@@ -144,7 +149,7 @@ def reconstruct(
         truth = replace(truth, outflow=implied) if station.fills else replace(truth, inflow=implied)
         mean = station.units.flow(float(implied.values.mean()))
         notes.append(f"{history.file.name}: worked out the {role} over each {duration(window_s)}; its mean is {mean}.")
-    return Recorded(trace, truth, max(float(volume_m3[0]), 0.0), notes)
+    return Recorded(trace, truth, notes)
 
 
 def _check_cover(station: Station, history: History, start_s: float, end_s: float) -> list[str]:
@@ -175,9 +180,7 @@ def _check_cover(station: Station, history: History, start_s: float, end_s: floa
         notes.append(f"{file.name}: warning: run signals every {duration(step_s)} can miss whole runs.")
     for i, pump in enumerate(station.pumps.each):
         if pump.speed and i not in file.speeds:
-            notes.append(
-                f"{file.name}: warning: it has no speed for {pump.name}, so its fallback speed is assumed."
-            )
+            notes.append(f"{file.name}: warning: it has no speed for {pump.name}, so its fallback speed is assumed.")
     return notes
 
 
@@ -221,7 +224,9 @@ def _from_count(station: Station, history: History, count: Samples, water: Water
     return [_held(times_s, column) for column in on.T]
 
 
-def _duties(station: Station, history: History, running: list[Steps], ticks_s: Floats, water: Water) -> tuple[Steps, Steps]:
+def _duties(
+    station: Station, history: History, running: list[Steps], ticks_s: Floats, water: Water
+) -> tuple[Steps, Steps]:
     """The pumps' flow and power, with each start and stop at its own instant."""
     edges_s = np.unique(np.concatenate([ticks_s, *(steps.edges for steps in running)]))
     edges_s = edges_s[(edges_s >= ticks_s[0]) & (edges_s <= ticks_s[-1])]
