@@ -21,7 +21,8 @@ async def check_station(path: Path, settings: Sequence[str], shadow: bool, now_s
     findings = [Finding(True, "file", f"{station.name}, {len(station.pumps.each)} pumps"), *_prices(loaded, now_s)]
     needed = -station.pump_sign * float(station.reservoir.net_inflow.table.mean())
     if needed > (most := float(station.pumps.flow_m3s[station.pumps.too_many == 0].max())):
-        problem = f"the pumps move at most {most * 3600:.4g} m3/h, and must move {needed * 3600:.4g}. Check the flows."
+        flow = station.units.flow
+        problem = f"the pumps move at most {flow(most)}, and must move {flow(needed)}. Check the flows."
         findings.append(Finding(False, "flows", problem))
     findings += [Finding(seen.holds, "event", f"{seen.sentence}.") for seen in outlooks(station, now_s)]
     if not station.plc:
@@ -43,11 +44,8 @@ def _prices(loaded: Loaded, now_s: float) -> list[Finding]:
     tariff, iso = loaded.station.tariff, loaded.station.calendar.iso
     notes = [Finding(True, "prices", note) for note in loaded.notes]
     if not tariff.spot:
-        return [
-            Finding(
-                True, "prices", f"{tariff.price_at(now_s):.4g} {tariff.currency}/kWh now ({tariff.period_at(now_s)})"
-            )
-        ]
+        price = f"{tariff.price_at(now_s):.4g} {tariff.currency}/kWh now ({tariff.period_at(now_s)})"
+        return [*notes, Finding(True, "prices", price)]
     known = f"known from {iso(tariff.spot.known.edges[0])} until {iso(tariff.spot.known_until_s)}"
     if loaded.station.plc and not tariff.spot.covers(now_s):
         return [*notes, Finding(False, "stale prices", f"they are {known}. Fetch current ones into tariff.spot.file.")]

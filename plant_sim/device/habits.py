@@ -78,11 +78,3 @@ def _value(name: str, kind: type, text: str) -> object:
     if value not in _CHOICES.get(name, [value]) or (kind is not str and not 0 <= value < math.inf):
         raise ValueError(text)
     return value
-
-
-def __getattr__(name: str) -> object:
-    if name != "DeviceServer":
-        raise AttributeError(name)
-    from plant_sim.device.sessions import DeviceServer
-
-    return DeviceServer

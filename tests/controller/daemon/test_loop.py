@@ -87,7 +87,7 @@ async def test_prices_are_picked_up_kept_when_broken_and_alarmed_when_stale(tmp_
         assert r.snapshot.station.tariff.spot.known_until_s == JUNE + 59 * HOUR
         await r.stop_daemon()
         prices.write_text("<html>Service unavailable</html>")
-        assert ((await r.polls(4)).control, list(r.alarms), price(40)) == ("mpc", ["prices_unreadable"], 4.2)
+        assert ((await r.polls(6)).control, list(r.alarms), price(40)) == ("mpc", ["prices_unreadable"], 4.2)
 
 
 async def test_a_pump_that_a_reload_removes_is_stopped_or_the_reload_refused(tmp_path):

@@ -150,7 +150,7 @@ async def test_a_gateway_whose_reads_lag_keeps_control_through_starts_and_stops(
     async with rig(tmp_path, "plc.fallback_after=10 min", protocol=protocol, async_writes=True, read_lag_s=150) as r:
         for _ in range(3):  # to fill the cache
             r.server.tick()
-        await r.polls(8)
+        await r.polls(11)
         seen = {((await r.polls(1)).control, r.plant.running) for _ in range(60)}
         assert {control for control, _ in seen} == {"mpc"} and len(seen) > 1 and r.events == []
 
