@@ -119,6 +119,7 @@ def backtest(
     inflow: Annotated[Path | None, typer.Option(metavar="FILE", help="The real inflow, CSV or xlsx.")] = None,
     outflow: Annotated[Path | None, typer.Option(metavar="FILE", help="The real outflow or demand.")] = None,
     site_load: Annotated[Path | None, typer.Option(metavar="FILE", help="All else behind the meter, in kW.")] = None,
+    recorded: Annotated[Path | None, typer.Option(metavar="FILE", help="The level and the run signals.")] = None,
     level_noise: Noise = "0 m3",
     pump_scale: Scale = 1.0,
     seed: Seed = 0,
@@ -135,24 +136,30 @@ def backtest(
 
     from controller.config.load import load, parse_time
     from plant_sim.backtest import compare, figures, inputs, terminal
+    from plant_sim.backtest.recorded import read_recorded
 
     loaded = load(station_file, settings or ())
     station, start_s = loaded.station, parse_time(loaded.station, "--start", start)
     _within("--days", days, 0.001, _MOST_TICKS * min(station.control.sample_s, 60) // 86_400)
     end_s = (station.calendar.local(start_s) + timedelta(days)).timestamp()
     volume_m3, truth = _volume(station, volume), _truth(station, level_noise, pump_scale, seed)
-    common.check_outputs({"--trace": trace, "--html": html}, [*loaded.files, inflow, outflow, site_load])
+    common.check_outputs({"--trace": trace, "--html": html}, [*loaded.files, inflow, outflow, site_load, recorded])
     real_inflow, inflow_notes = inputs.read_flow(loaded, "inflow", inflow, start_s, end_s)
     real_outflow, outflow_notes = inputs.read_flow(loaded, "outflow", outflow, start_s, end_s)
     real_site_load, site_notes = inputs.read_site_load(loaded, site_load, start_s, end_s)
     truth = replace(truth, inflow=real_inflow, outflow=real_outflow, site_load=real_site_load)
     notes = [*loaded.notes, *inputs.check_prices(loaded, start_s, end_s), *inflow_notes, *outflow_notes, *site_notes]
+    really_ran = None
+    if recorded:
+        really_ran, truth, recorded_notes = read_recorded(loaded, recorded, start_s, end_s, truth)
+        volume_m3 = max(float(really_ran.volume_m3[0]), 0.0) if volume is None else volume_m3
+        notes += recorded_notes
     common.print_notes(notes)
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task("Backtest", total=1)
         result = compare.backtest(
-            station, volume_m3, start_s, end_s, truth, lambda done: bar.update(task, completed=done)
+            station, volume_m3, start_s, end_s, truth, lambda done: bar.update(task, completed=done), really_ran
         )
     if trace:
         with common.replacing(trace) as path:
