@@ -6,7 +6,6 @@ from tests.plants import ROOT
 
 def test_every_alarm_in_the_table_is_raised_somewhere_and_says_what_to_do():
     source = "".join(path.read_text() for path in (ROOT / "controller").rglob("*.py") if path.name != "alarms.py")
-    source = source.replace('f"pump_{fault}"', '"pump_failed" "pump_stuck"')
     for code, alarm in ALARMS.items():
         assert f'"{code}"' in source
         assert "{" not in Entry(code, "K1", "so", 0, 0).message and alarm.remedy.endswith(".")
