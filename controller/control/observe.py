@@ -5,11 +5,11 @@ from typing import NamedTuple
 from controller.control import handover
 from controller.control.alarms import Found
 from controller.control.handover import Mode, Word
-from controller.control.learn import meter, reservoir
+from controller.control.learn import meter, reservoir, wear
 from controller.control.learn.reservoir import Pumping
 from controller.control.poll import Now, Readings
 from controller.control.state import State
-from controller.control.watch import motors, overrule, plc, unseen
+from controller.control.watch import drives, motors, overrule, plc, unseen
 from controller.control.watch.motors import Obedience, Signals
 from controller.model.station import Station
 
@@ -30,11 +30,11 @@ def observe(station: Station, before: State, readings: Readings, now: Now, found
         return Seen(state._replace(reservoir=reservoir.interrupted(state.reservoir)), word)
 
     signals = motors.read_signals(state.motors, readings, found)
-    pumping = _pumping(before, readings, signals, now)
+    pumping = _pumping(station, before, readings, signals, now)
     known, volume_m3 = reservoir.check_level(station, state.reservoir, readings, pumping, now, found)
     if reservoir.is_distrusted(state.alarms):
         volume_m3 = None
-    pumps_kw = station.pumps.duty(pumping.running, state.reservoir.last_volume_m3)[1]
+    pumps_kw = station.pumps.duty(pumping.running, state.reservoir.last_volume_m3, pumping.speeds)[1]
     urgency = None if volume_m3 is None else station.urgency(volume_m3)
     overrules = overrule.update(station, state.level_overrules, _in_control(before), urgency, state.motors, signals)
     word = plc.word(control, watch, overrules, now.steady_s, found)
@@ -51,6 +51,8 @@ def observe(station: Station, before: State, readings: Readings, now: Now, found
     )
     surprise = any(motors.surprised(old, new, obedience.following) for old, new in zip(state.motors, each, strict=True))
     state = state._replace(motors=each)
+    drives.check(station, each, readings, obedience.following, now.steady_s, found)
+    wear.check(state.reservoir.wear, found)
     if None in readings.running:
         return Seen(state, word, None, surprise)
     if now.steady_s - state.motors_seen_s >= control.fallback_s:
@@ -63,9 +65,10 @@ def _in_control(state: State) -> bool:
     return handover.CONDUCT[state.phase].mode is Mode.MPC
 
 
-def _pumping(before: State, readings: Readings, signals: list[Signals], now: Now) -> Pumping:
+def _pumping(station: Station, before: State, readings: Readings, signals: list[Signals], now: Now) -> Pumping:
     certain = None not in readings.running and (_in_control(before) or not readings.running_assumed)
-    return Pumping(tuple(own.running for own in signals), now.steady_s - before.now.steady_s, certain)
+    speeds = drives.turning(station, before.motors, readings, _in_control(before), before.level_overrules)
+    return Pumping(tuple(own.running for own in signals), now.steady_s - before.now.steady_s, certain, speeds)
 
 
 def _obedience(station: Station, before: State, state: State, word: Word) -> Obedience:

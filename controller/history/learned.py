@@ -1,8 +1,10 @@
 """Between what has been learned of the reservoir and what is stored of it."""
 
+from controller.control.learn import wear
 from controller.control.learn.reservoir import Knowledge
 from controller.control.watch.still import Sensor
-from controller.history.schema import SavedEstimate, SavedPattern, SavedReservoir
+from controller.history.schema import SavedEstimate, SavedPattern, SavedReservoir, SavedWear
+from controller.model.station import Station
 
 
 def save(known: Knowledge) -> SavedReservoir:
@@ -36,10 +38,11 @@ def save(known: Knowledge) -> SavedReservoir:
         level_scatter_m3=known.level.scatter_m3,
         level_resolution_m3=known.level.sensor.resolution_m3,
         largest_surge_m3=known.surges.largest_m3,
+        wear=tuple(SavedWear(pump, *learned) for pump, learned in wear.remembered(known.wear).items()),
     )
 
 
-def restore(fresh: Knowledge, saved: SavedReservoir) -> Knowledge:
+def restore(station: Station, fresh: Knowledge, saved: SavedReservoir) -> Knowledge:
     """Whatever is not stored stays as in `fresh`."""
     estimate, pattern = saved.estimate, saved.pattern
     flows = fresh.flows._replace(
@@ -68,4 +71,5 @@ def restore(fresh: Knowledge, saved: SavedReservoir) -> Knowledge:
         level=fresh.level._replace(scatter_m3=saved.level_scatter_m3, sensor=Sensor(saved.level_resolution_m3)),
         misses=fresh.misses._replace(mean_square_m6=saved.miss_mean_square_m6, scored=saved.misses_scored),
         surges=fresh.surges._replace(largest_m3=saved.largest_surge_m3),
+        wear=wear.recalled(station, {each.pump: (each.flow_factor, each.deviation) for each in saved.wear}),
     )

@@ -39,7 +39,7 @@ def restore(station: Station, saved: SavedState, now: Now, downtime: Downtime) -
         now=now._replace(utc_s=now.utc_s - downtime.clock_step_s),  # so that the first poll sees the step
         motors=tuple(_restore_motor(motor, saved_s, unknown_s) for motor in saved.motors),
         motors_seen_s=max(now.steady_s - downtime.most_s - saved.motors_seen_age_s, LONG_AGO_S),
-        reservoir=learned.restore(fresh.reservoir, saved.reservoir),
+        reservoir=learned.restore(station, fresh.reservoir, saved.reservoir),
         meter=restore_meter(station, saved.meter),
         alarms=tuple(_restore_alarm(alarm, now.steady_s) for alarm in saved.alarms if alarm.code in ALARMS),
         level_overrules=saved.level_overrules,

@@ -21,6 +21,7 @@ def to_sample(station: Station, inputs: Inputs, after: State, decision: Decision
     inflow_m3s, outflow_m3s = _flows(station, after, utc_s) if decision.volume_m3 is not None else (None, None)
     running = tuple(motor.running for motor in after.motors)
     known = bool(readings.running) and None not in readings.running
+    power_kw = station.pumps.duty(running, after.reservoir.last_volume_m3, after.reservoir.wear.spell.speeds)[1]
     return Sample(
         utc_s=utc_s,
         mode=decision.mode.value,
@@ -30,7 +31,7 @@ def to_sample(station: Station, inputs: Inputs, after: State, decision: Decision
         outflow_m3s=outflow_m3s,
         running=bits(running) if known else None,
         wanted=bits(decision.pumps),
-        power_kw=station.pumps.duty(running, after.reservoir.last_volume_m3)[1] if known else None,
+        power_kw=power_kw if known else None,
         price_per_kwh=station.tariff.price_at(utc_s),
         trigger=trigger,
         reason=reason,

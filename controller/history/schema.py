@@ -51,6 +51,12 @@ class SavedPattern(NamedTuple):
     gathered_s: float
 
 
+class SavedWear(NamedTuple):
+    pump: str
+    flow_factor: float
+    deviation: float
+
+
 class SavedReservoir(NamedTuple):
     rating: tuple[float, ...]  # the pumps, flows and shape against which the rest was learned
     estimate: SavedEstimate
@@ -60,6 +66,7 @@ class SavedReservoir(NamedTuple):
     level_scatter_m3: float
     level_resolution_m3: float
     largest_surge_m3: float = 0.0
+    wear: tuple[SavedWear, ...] = ()
 
 
 class SavedPeak(NamedTuple):
