@@ -55,13 +55,16 @@ def account(
     speeds: tuple[float | None, ...] = (),
 ) -> Ledger:
     """Add the `seconds` that end now. `meter` is the real one, which knows the rest of the site."""
+    ledger, imagined_kw = _imagine(station, ledger, known, volume_m3, seconds)
+    rest_kw = site.load_now_kw(station, (meter or Meter()).site, now.utc_s - seconds / 2)
+    real_kw = station.pumps.duty(running, volume_m3, speeds)[1]
+    return enter(station, ledger, rest_kw + real_kw, rest_kw + imagined_kw, now, seconds)
+
+
+def enter(station: Station, ledger: Ledger, real_kw: float, imagined_kw: float, now: Now, seconds: float) -> Ledger:
+    """Add what the two meters drew in the `seconds` that end now."""
     tariff, utc_s, hours = station.tariff, now.utc_s - seconds / 2, seconds / 3600
     ledger = _turned(station, ledger, utc_s)
-    ledger, imagined_kw = _imagine(station, ledger, known, volume_m3, seconds)
-    rest_kw = site.load_now_kw(station, (meter or Meter()).site, utc_s)
-    imagined_kw += rest_kw
-    real_kw = rest_kw + station.pumps.duty(running, volume_m3, speeds)[1]
-
     one_kwh = tariff_bill.use_at(tariff, utc_s)
     real, imagined = (kw * hours * (one_kwh.cost if kw > 0 else one_kwh.worth) for kw in (real_kw, imagined_kw))
     return ledger._replace(
