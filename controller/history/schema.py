@@ -146,6 +146,17 @@ class SavedLedger(NamedTuple):
     imagined_usage: SavedUsage | None = None
 
 
+class SavedTally(NamedTuple):
+    """What control would have saved, in shadow mode."""
+
+    since_utc_s: float
+    ledger: SavedLedger
+    earlier: float
+    ahead_m3: float
+    pumped_m3: float
+    pumping_cost: float
+
+
 class SavedAlarm(NamedTuple):
     code: str
     subject: str
@@ -178,6 +189,7 @@ class Memory(NamedTuple):
     ledger: SavedLedger
     uptime: Uptime | None = None
     commands: SavedCommands = SavedCommands()
+    tally: SavedTally | None = None
 
 
 class SavedStep(NamedTuple):
