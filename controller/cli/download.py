@@ -16,6 +16,7 @@ from controller.series.layout import printable
 from controller.text.files import decode, read_bytes
 
 _LIMIT_MB = 20
+_TELLING_LETTERS = 6  # fewer in a row say little of a token, and occur by chance in dates and words
 _PLACEHOLDER = re.compile(r"\{([A-Za-z_]+)(?::([^{}]*))?\}")
 
 
@@ -72,9 +73,15 @@ def _is_loopback(host: str) -> bool:
 
 
 def without_token(text: str, token: str) -> str:
-    for form in (quote(token, safe=""), token) if token else ():
-        text = text.replace(form, "***")
-    return text
+    """Nor any piece of it: a server may quote it in another spelling, and a message may cut a quotation short."""
+    size = min(_TELLING_LETTERS, len(token))
+    forms = (token, quote(token, safe="")) if token else ()
+    pieces = {form[i : i + size].lower() for form in forms for i in range(len(form) - size + 1)}
+    letters = list(text)
+    for i in range(len(text)):
+        if text[i : i + size].lower() in pieces:
+            letters[i : i + size] = "\0" * size
+    return re.sub("\0+", "***", "".join(letters))
 
 
 def download(url: str, bearer: str, timeout_s: float) -> Reply:
@@ -107,6 +114,6 @@ async def _get(url: str, host: str, bearer: str, timeout_s: float) -> Reply:
         if response.status != 200:
             said = " ".join(re.sub(r"<[^<>]*>", " ", body[:2000].decode(errors="replace")).split())
             raise FailedError(printable(f"{host} answered {response.status} {response.reason}: {said}"))
-        if url.startswith("https") and response.url.scheme != "https":
+        if urlsplit(url).scheme == "https" and response.url.scheme != "https":
             raise FailedError(f"{host} sent the request on to an address that is not https.")
         return Reply(bytes(body), response.content_length is not None or "Transfer-Encoding" in response.headers)

@@ -49,6 +49,9 @@ def refresh(loaded: Loaded, now_s: float) -> tuple[str, list[str]]:
     known = f"prices are known until {loaded.station.calendar.iso(prices.ends_s[-1])}"
     if prices.ends_s[-1] < now_s:
         notes.append("warning: the prices end in the past. Check the dates in tariff.spot.url.")
+    if old and old.steps.edges[-1] < new.steps.edges[0]:
+        since, until = (loaded.station.calendar.iso(edge) for edge in (old.steps.edges[-1], new.steps.edges[0]))
+        notes.append(f"warning: no price is known from {since} until {until}. Put {{start}} in tariff.spot.url.")
     if old and path.read_bytes() == data:
         return f"{path}: nothing new; {known}.", notes
     parse_series(f"{path} (merged)", data, wanted(loaded.keys, "price"))  # as the daemon will read it

@@ -7,7 +7,7 @@ from controller.series.layout import UnclearError
 from controller.series.rows import SAMPLE_ROWS, Row
 from controller.series.stamps import is_whole_day, period_number, read_clock
 
-_FEWEST = 23  # the hours of the shortest day
+FEWEST_HOURS = 23  # the hours of the shortest day
 
 
 def downwards(rows: Iterator[Row]) -> Iterator[Row]:
@@ -22,15 +22,15 @@ def downwards(rows: Iterator[Row]) -> Iterator[Row]:
 
 def _hours(row: Row) -> list[int]:
     """The columns that are headed by a day's hours or periods, in order."""
-    if len(row.cells) < _FEWEST:
+    if len(row.cells) < FEWEST_HOURS:
         return []
     clocks = [i for i, cell in enumerate(row.cells) if read_clock(cell)]
-    if len(clocks) >= _FEWEST:
+    if len(clocks) >= FEWEST_HOURS:
         return clocks
     numbered = {i: number for i, cell in enumerate(row.cells) if (number := period_number(cell)) is not None}
     numbers = list(numbered.values())
     counts_up = all(b - a in (0, 1) for a, b in pairwise(numbers))
-    return list(numbered) if len(set(numbers)) >= _FEWEST and numbers[0] <= 1 and counts_up else []
+    return list(numbered) if len(set(numbers)) >= FEWEST_HOURS and numbers[0] <= 1 and counts_up else []
 
 
 def _turned(titles: list[Row], header: Row, hours: list[int], rows: Iterator[Row]) -> Iterator[Row]:

@@ -33,7 +33,7 @@ def entsoe_rows(text: str) -> Iterator[Row]:
         contract, sequence = _text(series, "contract_MarketAgreement.type"), _text(series, _SEQUENCE)
         labels = [
             f"{currency}/{energy}" if currency and energy else "",
-            _text(series, "in_Domain.mRID"),
+            f"area {_text(series, 'in_Domain.mRID')}",  # a bare code may look like a number with a unit
             _CONTRACTS.get(contract, contract),
             f"sequence {sequence or 1}",
         ]

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
+from controller.series.across import FEWEST_HOURS
 from controller.series.entsoe import entsoe_rows
 from controller.series.json_rows import json_rows
 from controller.series.layout import Layout, UnclearError, listed
@@ -72,11 +73,13 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
         raise UnclearError(problem, line=reader.line_num) from None
 
 
-def _score(lines: list[str], separator: str) -> int:
+def _score(lines: list[str], separator: str) -> tuple[int, int]:
+    """Where the hours run across the columns, no row need hold a time."""
     try:
-        return _timed_rows(_split(lines, separator))
+        rows = list(_split(lines, separator))
     except UnclearError:
-        return 0
+        return 0, 0
+    return _timed_rows(rows), sum(len(row.cells) >= FEWEST_HOURS for row in rows)
 
 
 def _timed_rows(rows: Iterable[Row]) -> int:

@@ -11,6 +11,9 @@ from controller.series.table import NUMBER, Column, Table
 from controller.series.zones import is_zone
 
 _MOSTLY = 0.8  # leaves room for a footer, and for the words that stand in for missing values
+_NO_READING = re.compile(
+    r"(?i)bad( input| quality| value)?|(comms?|sensor|meter|signal|transmitter) (lost|loss|fault|fail\w*|error)"
+)
 
 
 class Kind(Enum):
@@ -31,6 +34,9 @@ def classify(table: Table) -> list[Kind]:
     kinds = [_kind(column) for column in table.columns]
     if Kind.STAMP not in kinds:  # then the times are bare numbers with no header to say so
         kinds[next((c.index for c in table.columns if _mostly(c, looks_like_time, 0.4)), 0)] = Kind.STAMP
+    for column in table.columns:
+        if kinds[column.index] is Kind.NUMBER and kinds.count(Kind.NUMBER) > 1:
+            kinds[column.index] = _kind_of_codes(column)
     stamps = [column for column in table.columns if kinds[column.index] is Kind.STAMP]
     days_repeat = all(_mostly(c, is_whole_day) and len(set(c.sample)) < len(c.sample) / 2 for c in stamps)
     if days_repeat and not {Kind.CLOCK, Kind.PERIOD} & set(kinds):
@@ -38,6 +44,16 @@ def classify(table: Table) -> list[Kind]:
         if len(counters) == 1:
             kinds[counters[0]] = Kind.PERIOD
     return kinds
+
+
+def _kind_of_codes(column: Column) -> Kind:
+    """Whole numbers beside the values may name a node, or be OPC's marks of quality."""
+    if not all(cell.isdecimal() for cell in column.sample):
+        return Kind.NUMBER
+    if words.SERIES.is_all_of(column.name) and len(set(column.sample)) <= len(column.sample) / 2:
+        return Kind.LABEL
+    is_quality = column.name.lower() == "q" and _mostly(column, "192".__eq__, 0.5)
+    return Kind.QUALITY if is_quality else Kind.NUMBER
 
 
 def _mostly(column: Column, test: Callable[[str], object], share: float = _MOSTLY) -> bool:
@@ -92,6 +108,9 @@ def _kind_of_data(column: Column) -> Kind:
         return Kind.STATE
     if not has_numbers and _mostly(column, words.GOOD.found_in, 0.3) and not words.REMARK.found_in(name):
         return Kind.QUALITY
+    is_a_tag = words.MACHINE.found_in(name) or words.OTHER_MEASURE.found_in(name) or re.search(r"[(\[\d]", name)
+    if not is_a_tag and all(map(_NO_READING.fullmatch, column.sample)):
+        return Kind.QUALITY  # blank in its good rows
     if words.UNIT.found_in(name) and not _mostly(column, re.compile(r"[-+\d., ]+").fullmatch, 0.0):
         return Kind.UNIT
     identifies = words.SERIES.is_all_of(name) and _mostly(column, str.isdecimal) and words.words(name)[-1][-2:] == "id"

@@ -12,7 +12,13 @@ _KWH = {"wh": 0.001, "kwh": 1.0, "mwh": 1000.0}
 _TIMES = {"thousand": 1e3, "thousands": 1e3, "tsd": 1e3, "k": 1e3, "million": 1e6, "millions": 1e6, "mio": 1e6}
 _MULTIPLIER = re.compile(r"(?i)(?:in )?(10\^\d|1[,.' ]?000|10+|0[.,]0*1|thousands?|millions?|tsd|mio)\.? (?:of )?(.+)")
 _SCALED = re.compile(
-    r"(?i)(?<![a-z])[x\u00d7*/] ?10+(?!\d| ?(min|s\b|h\b))|10\^|'000|\b(thousand|million|hundred|tsd|mio|tys|scale)"
+    r"(?i)(?<![a-z])[x\u00d7*/] ?10+(?!\d| ?(min|s\b|h\b))|\b10+ ?[x\u00d7*]|10\^|'000|\b1?000s|\b1?e[-+]?[36]\b"
+    r"|\b(thousand|million|hundred|tenth|tsd|mio|tys|tausend|tusen|tusind|tuhat|millier|duizend|miles de|scale)"
+)
+# What may stand before a unit within its brackets, and leaves it as it is.
+_PLAIN_WORDS = words.Vocabulary(
+    "in en unit units avg ave average mean mittel* min max hourly daily net raw total actual measured rate value",
+    "*flow* q us uk power load",
 )
 _PER_COUNT = re.compile(r"(?i)(.+?) ?(?:/| per | pro ) ?(\d+)[ -]?([a-z]+)")
 _OTHER_KINDS = {"length": "a level", "share": "a share", "power": "a power", "flow": "a flow", "duration": "a time"}
@@ -44,6 +50,7 @@ def find_measure(text: str, role: Role, currency: str) -> Measure | None:
             # A lone "L" or "W" among other words may be anything, and an amount may be the start of a rate.
             is_last = first + size == len(tokens)
             if measure and (is_last or (measure.form == "rate" and len(measure.text) > 1)):
+                _refuse_unknown_prefix(text, span[0], role)
                 rest = " ".join([*before, *tokens[first + size :]])
                 _refuse_scaling(f"x{before[-1]} {rest}" if before and before[-1][0].isdigit() else rest, text, role)
                 return measure
@@ -52,8 +59,19 @@ def find_measure(text: str, role: Role, currency: str) -> Measure | None:
 
 def _refuse_scaling(rest: str, text: str, role: Role) -> None:
     if _SCALED.search(rest) or re.search(r"^x0[.,]|^x000|[(\[] ?(10+|0[.,]0*1)s? ?[)\]]", rest):
-        problem = f'"{text[:80]}" seems to scale its unit, and it is unclear which way.'
-        raise UnclearError(problem, f'unit to one like "1000 {example(role, "")}"')
+        raise _unclear_scale(text, role)
+
+
+def _refuse_unknown_prefix(text: str, unit: str, role: Role) -> None:
+    """In "(mil m3/d)" the word is part of the unit. In "(FT101 m3/d)" it is a tag."""
+    found = re.search(rf"[(\[] ?([^\W\d_]+|[\d.,]+) {re.escape(unit)}", text)
+    if found and not _PLAIN_WORDS.is_all_of(found[1]):
+        raise _unclear_scale(text, role)
+
+
+def _unclear_scale(text: str, role: Role) -> UnclearError:
+    problem = f'"{text[:80]}" seems to scale its unit, and it is unclear which way.'
+    return UnclearError(problem, f'unit to one like "1000 {example(role, "")}"')
 
 
 def example(role: Role, currency: str) -> str:
@@ -78,6 +96,8 @@ def _whole(text: str, role: Role) -> Measure | None:
 
 
 def _plain(text: str, role: Role) -> Measure | None:
+    if re.match(r"(?i)mm\^?3", text):  # meant as thousands or as millions of m3, and never as cubic millimetres
+        raise _unclear_scale(text, role)
     if rate := units.factor(text, "power" if role == "site_load" else "flow"):
         return Measure(text, rate)
     if amount := _amount(text, role):

@@ -8,6 +8,7 @@ from controller.series.layout import UnclearError
 _DOLLARS = "USD CAD AUD NZD SGD HKD TWD MXN CLP COP ARS"
 _CROWNS = "SEK NOK DKK ISK"
 _CODES = f"{_DOLLARS} {_CROWNS} EUR GBP CHF PLN CZK HUF RON BGN RSD UAH RUB JPY CNY KRW INR ZAR BRL PHP MYR".split()
+_CODES += ["IDR", "TRY"]
 # Each word, and the currencies that it may stand for.
 _MAJOR = {
     **dict.fromkeys(("€", "euro", "euros"), "EUR"),
@@ -19,7 +20,7 @@ _MAJOR = {
     **dict.fromkeys(("zł", "zl"), "PLN"),
     **dict.fromkeys(("r", "rand"), "ZAR"),
     **{"us$": "USD", "a$": "AUD", "nz$": "NZD", "c$": "CAD", "r$": "BRL", "¥": "JPY CNY", "元": "CNY", "fr": "CHF"},
-    **{"kč": "CZK", "ft": "HUF", "lei": "RON"},
+    **{"kč": "CZK", "ft": "HUF", "lei": "RON", "rp": "IDR", "tl": "TRY", "rm": "MYR"},
     **{code.lower(): code for code in _CODES},
 }
 _MINOR = {
@@ -40,6 +41,8 @@ _PER_ENERGY = re.compile(
     r"(?i)(?P<money>.*?) ?(?:/|_per_|(?<![a-z])(?:per|pro|par)(?![a-z])|_) ?(?P<count>\d+ ?)?"
     r"(?P<energy>[mk]w ?h(?:rs?)?|(?:mega|kilo)watt[ _-]?hours?)(?![a-z])(?P<after>.*)"
 )
+_COUNTED_MONEY = re.compile(r"(?:[(\[] ?[\d.,^' ]*\d|\b(?:1[,.' ]?00+|0[.,]0*1)) ?[^\s\d()\[\]]+$")  # not "Zone 4 EUR"
+_SCALED = re.compile(r"(?i)thousand|hundred|tenth|milli|(?<![a-z])[x\u00d7*] ?10")
 
 
 def _spaced(text: str) -> str:
@@ -56,36 +59,45 @@ def price_unit(text: str, currency: str) -> tuple[str, float] | None:
     found = _PER_ENERGY.match(_spaced(text).replace("GBp", "GBX"))
     if not found:
         return None
+    example = f'unit to one like "{currency}/MWh"'
     before = _TOKEN.findall(found["money"])
     money = before[-1] if before else ""
     known = money.lower() in _MAJOR or money.lower() in _MINOR or money.casefold() == currency.casefold()
     if not known and money and not words.PRICE.found_in(money):
         if money.isupper() and len(money) == 3:
             raise _other_currency(money, currency)
-        raise UnclearError(
-            f'in "{text[:80]}", "{money}" is no money that is known.', f'unit to one like "{currency}/MWh"'
-        )
+        raise UnclearError(f'in "{text[:80]}", "{money}" is no money that is known.', example)
 
     # Cents may be named beside the currency, or after the unit. A single letter there is more likely something else.
     nearby = [*before[-2:-1], *_TOKEN.findall(found["after"])]
     said = [money, *(word for word in nearby if len(word) > 1 or not word.isalpha())]
-    minor = [word for word in said if word.lower() in _MINOR and word.casefold() != currency.casefold()]
+    minor = [word for word in said if _is_minor(word, currency)]
     for word in said:
         if (word in minor or word is money or word in _CODES) and not is_ours(word, currency):
             raise _other_currency(word, currency)
-    if re.search(
-        r"(?i)[(\[] ?[\d.,^ ]+[^\s\d)\]]+$|thousand|million|[x\u00d7*] ?10|^[\d.,]+ ", found["money"] + found["after"]
-    ):
-        raise UnclearError(f'"{text[:80]}" has a multiplier. Convert its prices to a plain unit.')
+    if _COUNTED_MONEY.search(found["money"]) or _SCALED.search(found["money"] + found["after"]):
+        raise UnclearError(f'"{text[:80]}" seems to have a multiplier. If so, convert its prices. If not:', example)
     energy = "MWh" if found["energy"][0] in "mM" else "kWh"
     factor = (0.01 if minor else 1.0) / (_KWH[energy.lower()] * (int(found["count"] or 1) or 1))
     return f"{minor[0] if minor else money if known else currency}/{found['count'] or ''}{energy}", factor
 
 
+def _is_minor(word: str, currency: str) -> bool:
+    """Rp is a hundredth of a franc, and a whole rupiah."""
+    is_major = word.casefold() == currency.casefold() or currency in _MAJOR.get(word.lower(), "").split()
+    return word.lower() in _MINOR and not is_major
+
+
+def minor_in(title: str, currency: str) -> str | None:
+    """The minor unit in a title such as "All prices in cents"."""
+    named = re.findall(r"(?i)\bin (?:euro ?)?([^\W\d_]{2,})", title)
+    return next((word for word in named if _is_minor(word, currency) and is_ours(word, currency)), None)
+
+
 def is_ours(word: str, currency: str) -> bool:
     """Anything is, where the tariff's currency or the word is not one that is known."""
     ours = _MAJOR.get(currency.lower(), currency if re.fullmatch("[A-Z]{3}", currency) else "").split()
-    theirs = (_MAJOR.get(word.lower()) or _MINOR.get(word.lower(), "")).split()
+    theirs = f"{_MAJOR.get(word.lower(), '')} {_MINOR.get(word.lower(), '')}".split()
     is_generic = word.lower() in ("$", "c", "cent", "cents") and not set(ours) & set(_CODES)
     return not ours or not theirs or is_generic or bool(set(ours) & set(theirs))
 

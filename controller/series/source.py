@@ -1,16 +1,19 @@
 """An opened file, and the samples of any one of its series in order of time."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from datetime import tzinfo
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from controller.series import choose, clocks, zones
+from controller.series import choose, clocks, words, zones
 from controller.series.grid import read_grid
 from controller.series.kinds import Kind, classify
 from controller.series.layout import Layout, UnclearError
 from controller.series.quality import bad_rows
+from controller.series.rows import SAMPLE_ROWS
 from controller.series.stamps import Stamps, read_clock, read_stamps
 from controller.series.table import Column, Mask, Table, find_table, not_a_time
 from controller.series.timelines import Clockwork
@@ -19,6 +22,7 @@ from controller.series.unit import Evidence
 from controller.solver.problem import Floats, Ints
 
 _LONGEST_GAP_DAYS = 62  # a longer one is more likely a mistyped date than an outage
+_OF_TIMES = re.compile(r"(?i)\b(times|time ?stamps|time ?zone|zeiten|zeitzone|hours? ending)\b")
 
 
 @dataclass(frozen=True)
@@ -69,41 +73,53 @@ def select(source: Source, values: Column, layout: Layout) -> Selection:
 
     stamps = {i: read_stamps(table.columns[i]) for i in timing if kinds[i] is Kind.STAMP}
     first = min(stamps)
-    timed, notes = _timed_rows(table, table.columns[first], table.columns[values.index], stamps[first])
+    timed, footer = _timed_rows(table, table.columns[first], table.columns[values.index], stamps[first])
+    notes = [f"left out {len(footer)} row(s) with no time, from line {min(footer)}"] if footer else []
     table, stamps = table.only(timed), {i: own.only(timed) for i, own in stamps.items()}
     columns = table.columns
     parts = [columns[i] for i in timing if kinds[i] in (Kind.CLOCK, Kind.PERIOD)]
     choose.check_one_series([columns[i] for i in labels], _rough_times_s(stamps[first], parts), chosen)
 
     own_kinds, own_stamps = {columns[i]: kinds[i] for i in timing}, {columns[i]: own for i, own in stamps.items()}
-    times = read_times(Clockwork(table, own_kinds, own_stamps, layout, source.station_zone))
+    # The zone, or that times are ends, may also be said below the rows or above the values.
+    remarks = [*table.comments, *islice(footer.values(), SAMPLE_ROWS), values.name]
+    titled = replace(table, titles=table.titles + [text for text in remarks if _OF_TIMES.search(text)])
+    times = read_times(Clockwork(titled, own_kinds, own_stamps, layout, source.station_zone))
     column = columns[values.index]
     texts = {i: columns[i].coded()[0] for i in labels}
     evidence = Evidence(
         header=column.label,
         labels=[own[0] for i, own in texts.items() if kinds[i] is Kind.LABEL and len(own) == 1 and own[0]],
         cells=[text for i, own in texts.items() if kinds[i] is Kind.UNIT for text in own if text],
-        titles=table.titles,
+        titles=table.titles + _multipliers(source),
     )
     bad = bad_rows(table, kinds, column, layout.good_quality)
     return Selection(Source(table, kinds, source.station_zone), column, times, bad, evidence, [*notes, *times.notes])
 
 
-def _timed_rows(table: Table, time: Column, values: Column, stamps: Stamps) -> tuple[Mask, list[str]]:
-    """A row with no time may be a footer, or lie past the end of a tag that has fewer rows than the others."""
+def _multipliers(source: Source) -> list[str]:
+    columns = [column for column in source.of_kind(Kind.NUMBER) if words.MULTIPLIER.found_in(column.name)]
+    return [f"multiplier {cell}" for column in columns for cell in sorted(set(column.sample))]
+
+
+def _timed_rows(table: Table, time: Column, values: Column, stamps: Stamps) -> tuple[Mask, dict[int, str]]:
+    """A row with no time may be a footer, or lie past the end of a tag that has fewer rows than the others.
+
+    Also returns the footer's text, by line.
+    """
     timed = stamps.zone >= 0
     if not timed.any():
         raise not_a_time(time[0], int(table.lines[0]))
     last = np.flatnonzero(timed)[-1]
     untimed = table.only(~timed)
     cells = zip(np.flatnonzero(~timed), untimed.columns[time.index], untimed.columns[values.index], strict=True)
-    footer = []
+    footer = {}
     for row, stamp, value in cells:
         if stamp or value:
             if row < last:
                 raise not_a_time(stamp, int(table.lines[row]))
-            footer.append(table.lines[row])
-    return timed, [f"left out {len(footer)} row(s) with no time, from line {footer[0]}"] if footer else []
+            footer[int(table.lines[row])] = f"{stamp} {value}"[:1000].strip()
+    return timed, footer
 
 
 def _rough_times_s(stamps: Stamps, parts: list[Column]) -> Floats:

@@ -65,6 +65,7 @@ class Table:
     lines: Ints
     separator: str
     garbled: bool
+    comments: list[str]  # among or below the rows
 
     def only(self, rows: Mask) -> "Table":
         if rows.all():
@@ -89,11 +90,20 @@ def find_table(grid: Grid) -> Table:
         raise UnclearError(f"it is past the limit of {MOST_COLUMNS:,} columns. Export only those that are needed.")
     titles = [" ".join(filter(None, row.cells))[:1000] for row in above if row not in header]
     repeats = {tuple(row.cells) for row in head[:first]}  # where files were joined, or pages were printed
-    data = (row for row in chain(head[first:], rows) if row.cells[0][:1] != "#" and tuple(row.cells) not in repeats)
-    blocks, lines = _pack(data, width, time)
+    comments: list[str] = []
+    data = (row for row in chain(head[first:], rows) if tuple(row.cells) not in repeats)
+    blocks, lines = _pack(_without_comments(data, comments), width, time)
     names = [" ".join(filter(None, (row.cell(i) for row in header)))[:300] for i in range(width)]
     columns = [Column(i, name, blocks[i]) for i, name in enumerate(names)]
-    return Table(titles, columns, lines, grid.separator, grid.garbled)
+    return Table(titles, columns, lines, grid.separator, grid.garbled, comments)
+
+
+def _without_comments(rows: Iterator[Row], comments: list[str]) -> Iterator[Row]:
+    for row in rows:
+        if not row.cells[0].startswith("#"):
+            yield row
+        elif len(comments) < SAMPLE_ROWS and not looks_like_time(row.cells[0].lstrip("# ")):
+            comments.append(" ".join(row.cells)[:1000])
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:

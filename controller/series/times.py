@@ -13,8 +13,10 @@ from controller.series.timelines import STAMP_SETTING, Clockwork, Edge, Timeline
 from controller.solver.problem import Floats, Ints
 
 _WIDEST_OFFSET_S = 15 * 3600
+# "Period ending 31 August" is the span of a report, and says nothing of its rows.
 _SAYS_ENDING = re.compile(
-    r"(?i)(hour|interval|period)s?[ -]ending|end of (the |each )?(hour|interval|period)|intervallende"
+    r"(?i)hours?[ -]ending|((interval|period)s?[ -]ending|end of (the |each )?(hour|interval|period)|intervallende)"
+    r"\b(?!\W*(\w+\.? )?\d)"
 )
 
 

@@ -12,6 +12,7 @@ from controller.series.measures import Measure
 from controller.solver.problem import Floats
 
 _WANTED = {"price": "a price", "inflow": "a flow", "outflow": "a flow", "site_load": "a power"}
+_SCALES = re.compile(r"(?i)\bin (thousands|hundreds|tenths)\b|\b(multiplier|scale ?factor)\W+(?!1([.,]0+)?$)\d")
 _SURELY_RISING = 12  # a flow does not rise this many times in a row, in a file where it never falls
 
 
@@ -67,10 +68,23 @@ def _stated(evidence: Evidence, role: Role, currency: str) -> Measure | None:
             problem = f"it names more than one unit: {listed(measure.text for measure in found)}."
             raise UnclearError(problem, "unit to the right one")
         if found:
+            _refuse_other_scale(found[0], evidence.titles, role, currency)
             return found[0]
         if any(re.search(r"[(\[][^)\]]*/[^)\]]*[)\]]", text) for text in texts):
             return None  # it has a unit of its own, which is not understood
     return None
+
+
+def _refuse_other_scale(measure: Measure, titles: list[str], role: Role, currency: str) -> None:
+    """Where a title scales the values, and their own unit does not."""
+    for title in titles:
+        scaled = _SCALES.search(title) and not re.match(r"(?i)\d|in |thous|mill", measure.text)
+        minor = (
+            role == "price" and money.minor_in(title, currency) and not money.minor_in(f"in {measure.text}", currency)
+        )
+        if minor or (scaled and not measures.has_unit(title, role)):
+            problem = f'its unit is {measure.text}, but it also says "{title[:80]}".'
+            raise UnclearError(problem, "unit to the right one")
 
 
 def _refuse_other_kinds(evidence: Evidence, role: Role) -> None:

@@ -53,7 +53,7 @@ SERIES = Vocabulary(
 )
 REMARK = Vocabulary("reason trigger comment* remark* note* control mode weekday day tariff period band season")
 
-QUALITY = Vocabulary("*quality* qualitat qualite calidad valid validity qc qf qualifier* cd gute")
+QUALITY = Vocabulary("*quality* qualitat qualite calidad valid validity qc qf qualifier* cd gute good questionable")
 STATUS = Vocabulary("*status* flag* state zustand")
 MACHINE = Vocabulary("pump* pompe bomba motor valve drive run running p")
 GOOD = Vocabulary(
@@ -78,4 +78,5 @@ LEVEL = Vocabulary("*level* lvl *stand* pegel* niveau nivel livello niva depth l
 SPEED = Vocabulary("speed drehzahl frequency hz rpm")
 OTHER_MEASURE = Vocabulary("level temp* pressure druck ph turbidity conductivity rain* speed current voltage")
 TOTAL = Vocabulary("total* sum summe")
+MULTIPLIER = Vocabulary("multiplier scalefactor")
 COUNTER = Vocabulary("totali* cumul* accumul* counter zahler* register odometer fqi")

@@ -113,7 +113,8 @@ def named_in(text: str, station: tzinfo, year: int, is_title: bool = False) -> N
         if f" {phrase} " in joined:
             return Named(phrase, (ZoneInfo(zone),))
     if re.search(r"(?i)utc|gmt|zulu|universal time", text) or tokens[-1:] == ["Z"] * (not is_title):
-        return Named("UTC", () if "OFFSET" in tokens else (UTC,))
+        is_an_offset = "OFFSET" in tokens and tokens[-1] != "0"
+        return Named(text[:60], ()) if is_an_offset else Named("UTC", (UTC,))
     for token in tokens:
         if token in own and token.isalpha():  # people write EST all year, and some markets mean it
             return Named(token, (own[token], station))

@@ -1,0 +1,100 @@
+import pytest
+
+from controller.errors import InputError
+from tests.controller.series.reading import read
+
+# Each is the two hours from 10:00 UTC on 20 August, for a station in Berlin.
+TWO_HOURS = {
+    "UTC, then local": "begin_utc,begin_cet,EUR/MWh¶8/20/2025 10:00 AM,8/20/2025 12:00 PM,1¶"
+    "8/20/2025 11:00 AM,8/20/2025 1:00 PM,2",
+    "local end, then GMT end": "Interval,GMTIntervalEnd,EUR/MWh¶2025-08-20 13:00,2025-08-20 11:00,1¶"
+    "2025-08-20 14:00,2025-08-20 12:00,2",
+    "a trading day beside it": "day,StartTime,EUR/MWh¶2025-08-20,2025-08-20T10:00Z,1¶2025-08-20,2025-08-20T11:00Z,2",
+    "when it was published": "Published,Time,EUR/MWh¶2025-08-19 12:45,2025-08-20 12:00,1¶"
+    "2025-08-19 12:45,2025-08-20 13:00,2",
+    "a zone joined to the header": "HourUTC,EUR/MWh¶2025-08-20 11:00,2¶2025-08-20 10:00,1",
+    "another zone in the header": "Start (EET),EUR/MWh¶2025-08-20 13:00,1¶2025-08-20 14:00,2",
+    "an offset in the header": "Time (UTC-03:30),EUR/MWh¶2025-08-20 06:30,1¶2025-08-20 07:30,2",
+    "a zone in a title": "Time zone: Asia/Tokyo¶Time,EUR/MWh¶2025-08-20 19:00,1¶2025-08-20 20:00,2",
+    "a zone below the rows": "Time,EUR/MWh¶2025-08-20 10:00,1¶2025-08-20 11:00,2¶# All times are UTC",
+    "a zone above the values": "Time,EUR/MWh (times in UTC)¶2025-08-20 10:00,1¶2025-08-20 11:00,2",
+    "a report's own end": "For the period ending 31 August¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2",
+    "a zone in a column": "Time,tz,EUR/MWh¶2025-08-20 11:00,CET,1¶2025-08-20 13:00,CEST,2",
+    "hours ending": "Day,HourEnding,EUR/MWh¶2025-08-20,13:00,1¶2025-08-20,14:00,2",
+    "numbered hours ending": "Day,HE,EUR/MWh¶2025-08-20,13,1¶2025-08-20,14,2",
+    "ends, by the title": "Hour ending prices¶Time,EUR/MWh¶2025-08-20 13:00,1¶2025-08-20 14:00,2",
+    "ends a minute short": "End,EUR/MWh¶2025-08-20 12:59,1¶2025-08-20 13:59,2",
+    "ranges of hours": "Day;Hours;EUR/MWh¶20-08-2025;12 - 13;1¶20-08-2025;13 - 14;2",
+}
+
+
+@pytest.mark.parametrize("layout", TWO_HOURS)
+def test_whatever_a_file_says_of_its_times_is_heeded(layout):
+    assert read(TWO_HOURS[layout]) == (["2025-08-20T10:00", "2025-08-20T11:00", "2025-08-20T12:00"], [1, 2], [])
+
+
+@pytest.mark.parametrize(
+    ("day", "header", "labels", "first", "last"),
+    [
+        ("2025-08-20", "Hour", range(1, 25), "08-19T22", "08-20T22"),
+        ("2025-08-20", "Hour", range(24), "08-19T22", "08-20T22"),
+        ("2025-08-20", "TradingPeriod", range(1, 49), "08-19T22", "08-20T22"),
+        ("2025-10-26", "Hour", range(1, 26), "10-25T22", "10-26T23"),
+        ("2025-10-26", "Hour", [1, 2, 3, *range(3, 25)], "10-25T22", "10-26T23"),
+        ("2025-10-26", "HourEnding", [f"{h:02}:00" for h in (1, 2, 3, *range(3, 25))], "10-25T22", "10-26T23"),
+        ("2025-10-26", "Period", range(1, 101), "10-25T22", "10-26T23"),
+        ("2025-03-30", "Hour", range(1, 24), "03-29T23", "03-30T22"),
+        ("2025-03-30", "Hour", [1, 2, *range(4, 25)], "03-29T23", "03-30T22"),
+        ("2025-03-30", "Period", range(1, 47), "03-29T23", "03-30T22"),
+    ],
+)
+def test_numbered_periods_fill_an_ordinary_a_long_or_a_short_day(day, header, labels, first, last):
+    rows = [f"{day},{label},{i}.5" for i, label in enumerate(labels)]
+    edges, values, notes = read("¶".join([f"Date,{header},EUR/MWh", *rows]))
+    assert (edges[0], edges[-1]) == (f"2025-{first}:00", f"2025-{last}:00")
+    assert (values, notes) == ([i + 0.5 for i in range(len(rows))], [])
+
+
+def test_a_flag_tells_the_doubled_hour_apart_whatever_the_order():
+    rows = ["01:00,1,N", "02:00,3,Y", "02:00,2,N", "03:00,4,N"]
+    text = "Date,HourEnding,USD/MWh,DSTFlag" + "".join(f"¶2025-11-02,{row}" for row in rows)
+    edges, values, _ = read(text, "USD", "America/Chicago")
+    assert (edges[0], edges[-1], values) == ("2025-11-02T05:00", "2025-11-02T09:00", [1, 2, 3, 4])
+
+
+def test_hours_from_1_to_24_are_not_moved_twice_by_a_true_setting():
+    text = "Date,Hour,EUR/MWh" + "".join(f"¶2025-08-20,{hour},{hour}.5" for hour in range(1, 25))
+    assert read(text, stamp="end") == read(text)
+
+
+@pytest.mark.parametrize("separator", ";,")
+@pytest.mark.parametrize("lead", ["EUR/MWh¶20/08/2025¶;{}¶Spain", "EUR/MWh¶Date;{}¶20/08/2025"])
+def test_hours_may_run_across_the_columns(lead, separator):
+    text = lead.format(";".join(map(str, range(1, 25)))) + "".join(f";{hour}.5" for hour in range(24))
+    edges, values, _ = read(text.replace(";", separator))
+    assert (edges[0], edges[-1], values) == ("2025-08-19T22:00", "2025-08-20T22:00", [h + 0.5 for h in range(24)])
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "setting", "first"),
+    [
+        ("Time (EST)", ["2025-08-20 05:00", "2025-08-20 06:00"], {"timezone": "UTC-5"}, "08-20T10"),
+        ("Time (HKT)", ["2025-08-20 18:00", "2025-08-20 19:00"], {"timezone": "Asia/Hong_Kong"}, "08-20T10"),
+        ("Time", [f"2025-10-26 0{hour}:00" for hour in range(6)], {"timezone": "UTC"}, "10-26T00"),
+        ("Date,Hour", ["2025-08-20,13", "2025-08-20,14"], {"stamp": "end"}, "08-20T10"),
+        ("Date,Hour", [f"2025-10-26,{hour}" for hour in range(1, 25)], {"timezone": "UTC+1"}, "10-25T23"),
+        ("a,b", [f"2025-08-20 1{h}:00,2025-08-20 1{h + 2}:00" for h in (0, 1)], {"time_column": "b"}, "08-20T10"),
+    ],
+)
+def test_times_that_could_be_read_two_ways_name_the_setting_that_settles_them(header, rows, setting, first):
+    text = f"{header},EUR/MWh" + "".join(f"¶{row},1.5" for row in rows)
+    with pytest.raises(InputError, match=f"Set tariff.spot.{min(setting)}"):
+        read(text)
+    assert read(text, **setting)[0][0] == f"2025-{first}:00"
+
+
+def test_a_setting_that_contradicts_the_file_is_not_passed_over():
+    with pytest.raises(InputError, match="gives the end of each interval"):
+        read(TWO_HOURS["hours ending"], stamp="start")
+    (note,) = read(TWO_HOURS["a zone in a title"], timezone="UTC")[2]
+    assert 'though it says "Asia/Tokyo"' in note
