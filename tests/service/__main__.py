@@ -16,7 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 RELEASE = "8fe181a"
 PACKAGES = "systemd,systemd-sysv,dbus,udev,linux-image-cloud-amd64,python3-venv,tzdata"
-LONGEST_RUN_S = 2 * 3600
+LONGEST_RUN_S = 4 * 3600
 MARK = "[checks] "  # checks.py begins its lines with this, to tell them from the console's others
 CHECKS_UNIT = """\
 [Unit]
@@ -87,7 +87,9 @@ def boot(debian, disk, console):
     options = "root=/dev/vda rw console=ttyS0 quiet panic=-1 systemd.wants=checks.service"
     options += " systemd.mask=serial-getty@ttyS0.service"
     command = [
-        *("qemu-system-x86_64", "-accel", "tcg", "-cpu", "Nehalem", "-smp", "2", "-m", "3G"),
+        *("qemu-system-x86_64", "-accel", "tcg", "-cpu", "Nehalem", "-m", "3G", "-device", "virtio-rng-pci"),
+        # Its clock counts instructions, at 1 ns each, so a slow or busy host trips no watchdog and no time-out.
+        *("-icount", "shift=0", "-rtc", "clock=vm"),
         *("-nodefaults", "-nic", "none", "-display", "none", "-serial", "stdio", "-no-reboot"),
         *("-kernel", max(debian.glob("boot/vmlinuz-*")), "-initrd", max(debian.glob("boot/initrd.img-*"))),
         *("-append", options, "-drive", f"file={disk},format=raw,if=virtio,cache=unsafe"),

@@ -44,6 +44,7 @@ def an_upgrade_leaves_it_running_and_a_restart_carries_on_with_its_history():
     until(plc_follows, "the release to be followed still")
     before = run("/srv/plc/opt/pump-mpc/bin/pump-mpc", "export", STATION, "--state-dir", "/var/lib/pump-mpc/r1")
     times = [row.split(",")[0] for row in before.splitlines()[1:]]
+    restarted_s = time.time()
     run("systemctl", "restart", "pump-mpc@*")
     take_control()
     assert show("UnitFileState") == "enabled"
@@ -53,7 +54,8 @@ def an_upgrade_leaves_it_running_and_a_restart_carries_on_with_its_history():
 
     assert times and exported()[: len(times)] == times
     assert not [alarm for alarm in page()["alarms"] if "istory" in alarm["message"]]
-    assert list(Path("/var/cache/pump-mpc/r1").rglob("*.nbc")), "the compiled solver was not kept"
+    compiled = Path("/var/cache/pump-mpc/r1").rglob("*.nbc")
+    assert any(file.stat().st_mtime > restarted_s for file in compiled), "the compiled solver was not kept"
 
 
 def it_holds_credentials_that_its_user_cannot_read():

@@ -1,6 +1,7 @@
 """The emulated machine, as checks.py sees it from inside. It has only Python's standard library."""
 
 import json
+import re
 import socket
 import subprocess
 import time
@@ -11,7 +12,7 @@ UNIT = "pump-mpc@r1"
 STATION = Path("/etc/pump-mpc/r1.toml")
 PASSWORD = "only root may read this"
 BENCH = Path("/srv/plc/opt/pump-mpc")  # a copy of the release, which serves the simulated PLC
-PATIENCE_S = 300  # only ever reached by a failure
+PATIENCE_S = 150  # only ever reached by a failure
 
 
 def attempt(*command):
@@ -57,7 +58,7 @@ def page():
 
 def plc_follows():
     """By the PLC's own log."""
-    return "following the daemon" in journal("--lines=1", unit="plc")
+    return re.findall("following the daemon|level control", journal(unit="plc"))[-1:] == ["following the daemon"]
 
 
 def sound_station():
