@@ -75,7 +75,8 @@ def fitting_modes(station: Station, events: list[Event]) -> NDArray[np.bool_]:
     out = {pump for event in events for pump in event.pumps_out}
     left = [len(set(group) - out) for group in pumps.groups]
     max_power_kw = min((event.max_power_kw for event in events), default=math.inf)
-    return np.asarray((pumps.counts <= left).all(axis=1) & (pumps.peak_kw <= max_power_kw * (1 + 1e-9)))
+    top_kw = pumps.peak_kw[pumps.fastest]  # as for `station.max_power`: a drive may fall back to its top speed
+    return np.asarray((pumps.counts <= left).all(axis=1) & (top_kw <= max_power_kw * (1 + 1e-9)))
 
 
 def _next_sample_s(station: Station, utc_s: float) -> float:
