@@ -7,7 +7,7 @@ from controller.config.load import REFERENCE
 from controller.plc import probe
 from tests.plants import station
 from tests.processes import free_port
-from tests.rig import rig
+from tests.rig import both_protocols, rig
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +32,55 @@ async def test_init_writes_a_file_that_passes_check_against_the_simulator(tmp_pa
         assert cli("pump-mpc", "init", path).exit_code == 2
         result = await against(r, cli, "check", path)
         assert (result.exit_code, r.server.inner.writes) == (0, 0), result.stdout
+
+
+async def problems_of(r, cli, *wrong):
+    settings = [word for setting in (*r.settings, *wrong) for word in ("--set", setting)]
+    result = await against(r, cli, "check", REFERENCE, "--json", *settings)
+    return {f["subject"]: f["text"] for f in json.loads(result.stdout)["findings"] if not f["ok"]}
+
+
+@both_protocols
+async def test_check_passes_a_sound_plc_and_writes_nothing(tmp_path, cli, protocol):
+    async with rig(tmp_path, protocol=protocol) as r:
+        assert (await problems_of(r, cli), r.server.memory.writes) == ({}, 0)
+
+
+async def test_check_explains_a_wrong_word_order_and_a_reference_taken_for_an_address(tmp_path, cli):
+    async with rig(tmp_path, protocol="modbus") as r:
+        r.plant.faults.level = lambda level: 2.0
+        problems = await problems_of(r, cli, "plc.word_order=little", "plc.tags.heartbeat=holding:40201")
+    assert list(problems) == ["plc.tags.level", "plc.tags.heartbeat"]
+    assert "plc.word_order" in problems["plc.tags.level"] and '"holding:200"' in problems["plc.tags.heartbeat"]
+
+
+async def test_browse_and_check_show_how_to_name_an_element(tmp_path, cli):
+    async with rig(tmp_path, *(f"pumps[{i}].tags.command=s=Command;index={i}" for i in range(3))) as r:
+        r.program.drives[1].command = True
+        lines = [line.split() for line in (await against(r, cli, "browse", r.server.plc.endpoint)).stdout.splitlines()]
+        assert ['"s=Command;index=1"', "Boolean", "read,", "write", "True"] in lines
+        wrong = "pumps[0].tags.command=s=Command[1]", "pumps[1].tags.command=s=Command"
+        problems = await problems_of(r, cli, *wrong, "plc.tags.remote=ns=2;s=Command;index=2")
+    assert all('"s=Command;index=0"' in problems[f"pumps[{i}].tags.command"] for i in (0, 1))
+    assert "is also plc.tags.remote" in problems["pumps[2].tags.command"]
+
+
+async def test_browse_shows_registers_under_each_decoding_and_counts_the_unmapped(tmp_path, cli):
+    async with rig(tmp_path, "plc.word_order=little", protocol="modbus") as r:
+        r.plant.faults.level, r.program.heartbeat = lambda level: 2.5, 513
+        endpoint = r.server.plc.endpoint
+        found = await against(r, cli, "browse", endpoint, "--range", "input:0-4", "--range", "40201", "--json")
+        tags = {tag["tag"]: tag for tag in json.loads(found.stdout)["tags"]}
+        assert (tags["input:0"]["decoded"]["float32 little"], tags["holding:200"]["value"]) == (2.5, 513)
+        shown = await against(r, cli, "browse", endpoint)
+        assert ['"coil:10"', "00011", "False"] in [line.split() for line in shown.stdout.splitlines()]
+        assert "73 of the 80 addresses could not be read" in shown.stderr and r.server.memory.writes == 0
+
+
+@pytest.mark.parametrize("text", ["holding:9-3", "holding:0-9999", "words", "40001-30005", "input:70000"])
+def test_a_bad_range_is_refused_before_connecting(cli, text):
+    result = cli("pump-mpc", "browse", f"modbus://127.0.0.1:{free_port()}", "--range", text)
+    assert result.exit_code == 2 and "--range" in result.stderr
 
 
 async def test_browse_lists_tags_ready_to_paste(tmp_path, cli):
