@@ -66,7 +66,7 @@ def plan(
     common.print_table(*shown.changes, right=(2, 3, 4))
     print()
     if shown.bill.rows:
-        common.print_table(*shown.bill, right=(1, 2))
+        common.print_table(*shown.bill, right=(1, 2, 3))
         print()
     print("\n".join([shown.totals, *shown.remarks]))
     print(

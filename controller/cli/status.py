@@ -74,4 +74,5 @@ def _show(status: dict[str, Any]) -> None:
         print(f"Prices are a forecast after {status['prices_known_until']}")
     if shown.bill.rows:
         print()
-        common.print_table(*shown.bill, right=[1, 2])
+        common.print_table(*shown.bill, right=[1, 2, 3])
+    common.print_notes(shown.bill_notes)

@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from controller.config.keys.section import Section
 from controller.config.schema import StationFile
 from controller.errors import InputError
-from controller.text.files import decode, read_bytes
+from controller.text.files import decode_settings, read_bytes
 
 _LIMIT_MB = 1
 _PLAIN_SECTIONS = ("station", "reservoir", "main", "control", "tariff", "plc", "web", "history")  # each occurs once
@@ -21,7 +21,7 @@ _OPPOSITES = (("min", "max"), ("inflow", "outflow"), ("import", "export"), ("sta
 
 
 def read_keys(path: Path, settings: Sequence[str] = ()) -> StationFile:
-    text = decode(path, data := read_bytes(path, _LIMIT_MB))
+    text = decode_settings(path, data := read_bytes(path, _LIMIT_MB))
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -17,7 +17,7 @@ from controller.config.pumps import build_pumps
 from controller.config.reservoir import build_reservoir, to_volume
 from controller.config.schema import StationFile
 from controller.config.spot import read_spot, spot_path
-from controller.config.tariff import build_calendar, build_tariff
+from controller.config.tariff import build_calendar, build_tariff, urdb_path
 from controller.errors import InputError
 from controller.model.calendar import Calendar
 from controller.model.events import NO_EVENTS
@@ -35,19 +35,24 @@ class Loaded:
     settings: tuple[str, ...]
     keys: StationFile
     station: Station
-    notes: tuple[str, ...] = ()  # on what was filled in or left out of the prices
+    price_notes: tuple[str, ...] = ()  # on how the market prices were read
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """With what the tariff's source holds that is not modelled."""
+        return *self.price_notes, *self.station.tariff.notes
 
     @property
     def files(self) -> list[Path | None]:
         plc = self.station.plc
         secrets = [plc.certificate, plc.private_key, plc.server_certificate, plc.password_file] if plc else []
-        return [self.path, spot_path(self.keys, self.path), *secrets]
+        return [self.path, spot_path(self.keys, self.path), urdb_path(self.keys.tariff, self.path.parent), *secrets]
 
     def with_prices(self) -> "Loaded":
         if not self.keys.tariff.spot:
             return self
         spot, notes = read_spot(self.keys, self.path)
-        return replace(self, station=self.station.with_spot(spot), notes=tuple(notes))
+        return replace(self, station=self.station.with_spot(spot), price_notes=tuple(notes))
 
 
 def load(path: Path, settings: Sequence[str] = ()) -> Loaded:
@@ -66,7 +71,7 @@ def load_without_prices(path: Path, settings: Sequence[str] = ()) -> Loaded:
 
     # Each section is tried even if another is wrong, so that one run shows as much as it can.
     calendar = attempt(lambda: build_calendar(keys)) or Calendar(keys.station.timezone)
-    tariff = attempt(lambda: build_tariff(keys.tariff, calendar))
+    tariff = attempt(lambda: build_tariff(keys.tariff, calendar, path.parent))
     control, listen = attempt(lambda: build_control(keys)), attempt(lambda: build_listen(keys))
     if reservoir := attempt(lambda: build_reservoir(keys.reservoir, calendar)):
         events = attempt(lambda: build_events(keys, calendar, reservoir)) or NO_EVENTS
@@ -82,7 +87,7 @@ def load_without_prices(path: Path, settings: Sequence[str] = ()) -> Loaded:
                 reservoir=tighten(reservoir, events),
                 pumps=pumps,
                 control=control,
-                tariff=tariff,
+                tariff=replace(tariff, events=events),
                 set_points=points,
                 timer=timer,
                 plc=plc,

@@ -6,20 +6,24 @@ from collections import deque
 import structlog
 
 from controller.control.alarms import ALARMS, Event
+from controller.control.explain import shadow
 from controller.control.explain.ledger import Ledger, account
 from controller.control.explain.reasons import Change, changes
 from controller.control.explain.who import who
+from controller.control.handover import Mode, Phase
 from controller.control.plan.planner import Plan
 from controller.control.state import Decision, State
+from controller.control.watch import drives
 from controller.daemon.clock import Clock
 from controller.daemon.host import show_status
 from controller.daemon.status import status_line
-from controller.history import memory, money
+from controller.history import memory, money, trial
 from controller.history.recorder import Recalled, Recorder
 from controller.history.records import Inputs, Record, Sample
 from controller.history.sample import ANSWERED, to_sample
 from controller.history.schema import Memory, SavedCommands, Uptime
 from controller.model.calendar import DAY_S
+from controller.model.pumps import Speeds
 from controller.model.station import Station
 from controller.web.status import Point, Snapshot
 
@@ -33,16 +37,20 @@ class Journal:
         self.commands = SavedCommands()
         self._recorder, self._clock = recorder, clock
         self._ledger = Ledger()
+        self._trial: shadow.Trial | None = None
         self._past: deque[Point] = deque(maxlen=_MOST_POINTS)
         self._plan: Plan | None = None
         self._change: Change | None = None
         self._reason = self._headline = ""
+        self._settings_are_new = True
         self._uptime: Uptime | None = None  # at the last poll
         self._last: tuple[Station, Inputs, State] | None = None
 
     def recall(self, station: Station, recalled: Recalled) -> None:
         if recalled.memory:
             self._ledger = money.restore_ledger(station, recalled.memory.ledger)
+            if recalled.memory.tally and station.control.shadow:
+                self._trial = shadow.Trial(trial.restore(station, recalled.memory.tally))
         points = (
             Point(s.utc_s, s.volume_m3, s.running.count("1") if s.running else None, s.price_per_kwh)
             for s in recalled.past_day
@@ -50,15 +58,16 @@ class Journal:
         self._past = deque(points, maxlen=_MOST_POINTS)
 
     def forget_plan(self) -> None:
+        """The station file has been read again."""
         self._plan = self._change = None
+        self._settings_are_new = True
 
     def note(self, station: Station, inputs: Inputs, state: State, decision: Decision) -> Snapshot:
-        now, seconds = inputs.now, inputs.now.steady_s - inputs.state.now.steady_s
-        if decision.volume_m3 is not None and seconds < station.control.fallback_s:
-            running = tuple(motor.running for motor in state.motors)
-            self._ledger = account(
-                station, self._ledger, state.reservoir, running, decision.volume_m3, now, seconds, state.meter
-            )
+        if self._settings_are_new:
+            self._take_settings(station)
+        in_control, overruled = decision.mode is Mode.MPC, decision.phase is Phase.OVERRULED
+        speeds = drives.turning(station, inputs.state.motors, inputs.readings, in_control, overruled)
+        self._count(station, inputs, state, decision, speeds)
         sample = to_sample(station, inputs, state, decision)
         self._last = station, inputs, state
         self._uptime = self._clock.uptime()
@@ -68,13 +77,50 @@ class Journal:
         if sample and sample.trigger != ANSWERED:
             self._explain(station, state, decision, sample)
         self._add_point(station, inputs, decision)
-        shown = self._plan, self._reason, self._change, self._ledger, tuple(self._past)
-        return Snapshot(station, state, inputs.readings, decision, *shown, self._recorder.committed, time.monotonic())
+        return Snapshot(
+            station=station,
+            state=state,
+            readings=inputs.readings,
+            decision=decision,
+            plan=self._plan,
+            reason=self._reason,
+            next_change=self._change,
+            ledger=self._ledger,
+            past=tuple(self._past),
+            samples_stored=self._recorder.committed,
+            taken_s=time.monotonic(),
+            speeds=speeds,
+            tally=self._trial.tally if self._trial else None,
+        )
+
+    def _take_settings(self, station: Station) -> None:
+        self._settings_are_new = False
+        if station.tariff.notes:
+            log.info("tariff read", notes=list(station.tariff.notes))
+        if self._trial:
+            self._trial = shadow.adapt(station, self._trial)
+
+    def _count(self, station: Station, inputs: Inputs, state: State, decision: Decision, speeds: Speeds) -> None:
+        """The money."""
+        now, readings, volume_m3 = inputs.now, inputs.readings, decision.volume_m3
+        seconds = now.steady_s - inputs.state.now.steady_s
+        if volume_m3 is not None and seconds < station.control.fallback_s:
+            running = tuple(motor.running for motor in state.motors)
+            self._ledger = account(
+                station, self._ledger, state.reservoir, running, volume_m3, now, seconds, state.meter, speeds
+            )
+        if not station.control.shadow:
+            return
+        if not self._trial and volume_m3 is not None:
+            self._trial = shadow.begin(state)
+        if self._trial:
+            self._trial = shadow.follow(station, self._trial, state, shadow.Poll(readings, seconds, volume_m3, speeds))
 
     def _record(self, events: tuple[Event, ...], sample: Sample | None) -> None:
         assert self._last
         station, inputs, state = self._last
-        saved = Memory(memory.save(state), money.save_ledger(self._ledger), self._uptime, self.commands)
+        tally = trial.save(self._trial.tally) if self._trial else None
+        saved = Memory(memory.save(state), money.save_ledger(self._ledger), self._uptime, self.commands, tally)
         self._recorder.add(Record(saved, events, sample, inputs, station.tariff.spot))
 
     def _explain(self, station: Station, state: State, decision: Decision, sample: Sample) -> None:
@@ -88,7 +134,11 @@ class Journal:
             volume_m3=None if sample.volume_m3 is None else round(sample.volume_m3, 1),
             pumps=[command.pump for command in decision.commands if command.on],
             reason=sample.reason,
+            **self._would_have_saved(station, state),
         )
+
+    def _would_have_saved(self, station: Station, state: State) -> dict[str, float]:
+        return {"would_have_saved": round(shadow.saved(station, self._trial.tally, state), 2)} if self._trial else {}
 
     def _log(self, station: Station, state: State, decision: Decision) -> None:
         for raised, entry in decision.events:

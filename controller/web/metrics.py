@@ -24,9 +24,18 @@ _GAUGES = {  # metric: (key of the status, help)
     "pump_flow_ratio": ("pump_flow_factor", "The pumps' estimated flow over their rated flow"),
     "price_per_kwh": ("price_per_kwh", "The price now, in the tariff's currency"),
     "cost_today": ("cost_today", "Today's energy cost"),
-    "cost_month": ("cost_month", "This month's energy and demand cost"),
+    "cost_month": ("cost_month", "This month's bill so far"),
     "saving_month": ("saving_month", "This month's estimated saving over level control"),
     "peak_kilowatts": ("peak_kw", "This month's highest demand"),
+    "power_limit_kilowatts": ("power_limit_kw", "What SCADA allows the pumps; absent if it sets no limit"),
+}
+_PUMP_GAUGES = {
+    "running": ("running", "1 while it turns"),
+    "available": ("available", "1 if in auto"),
+    "hours": ("hours", "Hours run"),
+    "speed_ratio": ("speed", "A running drive's speed over its rated speed"),
+    "own_flow_ratio": ("flow_factor", "Its estimated flow over its rated flow; absent until learned"),
+    "kwh_per_cubic_meter": ("kwh_per_m3", "As it runs now, or else alone"),
 }
 
 
@@ -40,8 +49,10 @@ class _Status(Collector):
             yield self._gauge(name, text, "", {"": status[key]})
         yield self._gauge("in_control", "1 while the daemon commands the pumps", "", {"": status["mode"] == "mpc"})
         yield self._gauge("shadow", "1 if it runs with --shadow", "", {"": status["mode"] == "shadow"})
-        for key, text in (("running", "1 while it turns"), ("available", "1 if in auto"), ("hours", "Hours run")):
-            yield self._gauge(f"pump_{key}", text, "pump", {pump["name"]: pump[key] for pump in status["pumps"]})
+        would = status["would_have_saved"]
+        yield self._gauge("would_have_saved", "In shadow mode, since it began", "", {"": would and would["amount"]})
+        for name, (key, text) in _PUMP_GAUGES.items():
+            yield self._gauge(f"pump_{name}", text, "pump", {pump["name"]: pump[key] for pump in status["pumps"]})
         raised = [alarm["alarm"] for alarm in status["alarms"]]
         yield self._gauge("alarm", "How many of each alarm are raised", "alarm", {c: raised.count(c) for c in ALARMS})
 

@@ -42,11 +42,15 @@ def plan_readout(summary: dict[str, Any], station: Station) -> PlanReadout:
     return PlanReadout(
         start=state(summary["volume_m3"][0]),
         changes=Table(["When", "Running", units.level.name, units.volume.name, f"{currency}/kWh", "Why"], rows),
-        bill=bill_table(summary.get("bill", []), currency),
+        bill=bill_table(summary["energy_lines"] if len(summary["energy_lines"]) > 1 else [], currency),
         totals=f"{energy} for {currency} {summary['energy_cost']:,.2f}, with {starts}.",
         remarks=[
             f"It ends at {state(summary['volume_m3'][-1])}. {reserve}",
             f"Without power it would last {now} from the start, and {least} at the plan's worst moment.",
+            *(
+                f'In the hours of "{name}", the pumps draw at most {kw:,.0f} kW.'
+                for name, kw in summary["most_kw"].items()
+            ),
         ],
     )
 

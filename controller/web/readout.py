@@ -26,6 +26,7 @@ class Readout(NamedTuple):
     pumps: Table  # the name, the state, and whatever else is known of any
     costs: list[Row]
     bill: Table
+    bill_notes: list[str]
 
 
 def readout(status: Status) -> Readout:
@@ -40,15 +41,24 @@ def readout(status: Status) -> Readout:
         pumps=_pumps(status, units),
         costs=_costs(status),
         bill=bill_table(status.get("bill", []), status["currency"]),
+        bill_notes=status.get("tariff_notes", []),
     )
 
 
 def bill_table(lines: list[dict[str, Any]], currency: str) -> Table:
-    rows = [
-        [line["name"], f"{line['quantity']:z,.0f} {line['unit']}" if line["unit"] else "", f"{line['cost']:z,.2f}"]
-        for line in lines
-    ]
-    return Table(["Charge", "For", currency], rows)
+    rows = [[line["name"], _quantity(line), _price(line), f"{line['cost']:z,.2f}"] for line in lines]
+    if len(rows) > 1:
+        rows.append(["Total", "", "", f"{sum(line['cost'] for line in lines):z,.2f}"])
+    return Table(["Charge", "For", "At", currency], rows)
+
+
+def _quantity(line: dict[str, Any]) -> str:
+    places = 0 if abs(line["quantity"]) >= 100 else 1
+    return f"{line['quantity']:z,.{places}f} {line['unit']}" if line["unit"] else ""
+
+
+def _price(line: dict[str, Any]) -> str:
+    return "" if line["price"] is None else f"{line['price']:z,.{4 if line['unit'] == 'kWh' else 2}f}"
 
 
 def _plan(status: Status) -> list[Row]:
@@ -56,9 +66,14 @@ def _plan(status: Status) -> list[Row]:
         return []
     coming = status["next_change"]["text"] if status["next_change"] else "no change is planned"
     decided = "" if status["reason"].startswith("No change") else status["reason"]
-    if status["mode"] == "mpc":
-        return [("Next", coming), *[("Last decision", decided)] * bool(decided)]
-    return [("Not in force. What pump-mpc would do", decided or coming)]
+    if status["mode"] != "mpc":
+        return [("Not in force. What pump-mpc would do", decided or coming)]
+    rows = [("Next", coming)]
+    if decided:
+        rows.append(("Last decision", decided))
+    if status.get("power_limit_kw") is not None:
+        rows.append(("SCADA's power limit", f"{status['power_limit_kw']:,g} kW"))
+    return rows
 
 
 def _reservoir(status: Status, units: Units) -> list[Row]:

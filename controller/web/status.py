@@ -7,18 +7,22 @@ from typing import Any, NamedTuple
 
 from controller.control import alarms
 from controller.control.alarms import ALARMS
-from controller.control.explain.ledger import Ledger
+from controller.control.explain.ledger import Ledger, statement
 from controller.control.explain.phrases import event_values
 from controller.control.explain.reasons import Change
+from controller.control.explain.shadow import Tally, saved
 from controller.control.explain.who import STALLED, who
 from controller.control.handover import Mode, Phase
+from controller.control.learn import wear
 from controller.control.learn.reserve import lasts_without_power_s
 from controller.control.plan.planner import Plan
 from controller.control.poll import Readings
 from controller.control.state import Decision, State
+from controller.model.pumps import Speeds
 from controller.model.station import Station
 
 _MOST_EVENTS = 5  # still to come; those under way are all shown
+_FACTOR_KNOWN = 0.06  # its standard deviation: past this, a pump's flow factor is still mostly the first guess
 
 
 class Point(NamedTuple):
@@ -42,6 +46,8 @@ class Snapshot(NamedTuple):
     past: Sequence[Point]
     samples_stored: int
     taken_s: float  # on the host's monotonic clock
+    speeds: Speeds = ()
+    tally: Tally | None = None  # in shadow mode
 
     @property
     def connected(self) -> bool:
@@ -105,25 +111,35 @@ def _pumped_m3h(snapshot: Snapshot) -> float | None:
     known, readings = snapshot.state.reservoir, snapshot.readings
     if not readings.running or None in readings.running:
         return None
-    flow_m3s, _ = snapshot.station.pumps.duty(tuple(map(bool, readings.running)), known.last_volume_m3, readings.speeds)
+    running = tuple(map(bool, readings.running))
+    flow_m3s = wear.flow_m3s(snapshot.station, known.wear, running, known.last_volume_m3, snapshot.speeds)
     return 3600 * flow_m3s * known.flows.estimate.pump_factor
 
 
 def _pumps(snapshot: Snapshot) -> list[dict[str, Any]]:
-    state, readings = snapshot.state, snapshot.readings
-    unknown = [None] * len(state.motors)
-    signals = readings.running or unknown, readings.available or unknown
+    station, state, readings = snapshot.station, snapshot.state, snapshot.readings
+    known, speeds, unknown = state.reservoir, snapshot.speeds, [None] * len(state.motors)
+    running, available = readings.running or unknown, readings.available or unknown
+    kwh_per_m3 = wear.kwh_per_m3(station, known.wear, tuple(map(bool, running)), known.last_volume_m3, speeds)
     return [
         {
             "name": motor.name,
-            "running": running,
-            "available": available,
+            "running": running[i],
+            "available": available[i],
             "wanted": motor.wanted,
-            "state": _pump_state(running, available, motor.fault),
+            "state": _pump_state(running[i], available[i], motor.fault),
             "hours": motor.hours(state.now.steady_s),
+            "speed": speeds[i] if speeds and running[i] else None,
+            "wanted_speed": motor.speed if motor.wanted else None,
+            "flow_factor": known.wear.factor(motor.name) if _is_learned(known.wear, motor.name) else None,
+            "kwh_per_m3": kwh_per_m3[i],
         }
-        for motor, running, available in zip(state.motors, *signals, strict=True)
+        for i, motor in enumerate(state.motors)
     ]
+
+
+def _is_learned(learned: wear.Wear, name: str) -> bool:
+    return learned.deviation(name) < _FACTOR_KNOWN
 
 
 def _pump_state(running: bool | None, available: bool | None, fault: str) -> str:
@@ -139,6 +155,7 @@ def _plan(snapshot: Snapshot) -> dict[str, Any]:
     return {
         "reason": snapshot.reason,
         "next_change": change and {"time": iso(change.utc_s), "text": change.sentence},
+        "power_limit_kw": snapshot.readings.power_limit_kw,
         "plan_time": plan and iso(plan.edges_s[0]),
     }
 
@@ -146,8 +163,7 @@ def _plan(snapshot: Snapshot) -> dict[str, Any]:
 def _costs(snapshot: Snapshot) -> dict[str, Any]:
     station, state, ledger = snapshot.station, snapshot.state, snapshot.ledger
     tariff, utc_s = station.tariff, state.now.utc_s
-    per_kw = tariff.demand.price_per_kw if tariff.demand else 0.0
-    demand_saving = per_kw * (ledger.meter.peak_kw - state.meter.peak_kw)
+    bill = statement(station, ledger, state.meter, utc_s)
     watching = snapshot.decision.mode is Mode.SHADOW
     return {
         "currency": tariff.currency,
@@ -155,10 +171,20 @@ def _costs(snapshot: Snapshot) -> dict[str, Any]:
         "period": tariff.period_at(utc_s),
         "prices_known_until": tariff.spot and station.calendar.iso(tariff.spot.known_until_s),
         "cost_today": ledger.today.energy,
-        "cost_month": ledger.month.energy + per_kw * state.meter.peak_kw,
-        "peak_kw": state.meter.peak_kw if tariff.demand else None,
-        "saving_month": None if watching else ledger.month.level_control - ledger.month.energy + demand_saving,
+        "cost_month": bill.total,
+        "peak_kw": bill.peak_kw,
+        "saving_month": None if watching else bill.saving,
+        "would_have_saved": _would_have_saved(snapshot),
+        "bill": [line._asdict() | {"price": line.price} for line in bill.lines],
+        "tariff_notes": list(tariff.notes),
     }
+
+
+def _would_have_saved(snapshot: Snapshot) -> dict[str, Any] | None:
+    station, tally = snapshot.station, snapshot.tally
+    if not tally:
+        return None
+    return {"since": station.calendar.iso(tally.since_utc_s), "amount": saved(station, tally, snapshot.state)}
 
 
 def _alarms(snapshot: Snapshot) -> list[dict[str, Any]]:

@@ -11,6 +11,8 @@ from controller.control.learn import forecast, reserve
 from controller.control.plan.planner import STRAY_M3, Plan
 from controller.control.watch.motors import Motor
 from controller.model.station import Station
+from controller.model.tariff_bill import Item
+from controller.solver.problem import Floats
 
 _MOST_TRIED = 100  # times at which the power might fail: those with the least room
 
@@ -39,6 +41,8 @@ def summarise(station: Station, plan: Plan, notes: Sequence[str]) -> dict[str, A
         "objective": cost + starts * plan.start_cost + plan.terminal_cost,
         "feasible": bool(plan.stray_m3.max() <= STRAY_M3),
         "prices_known_until": spot and iso(spot.known_until_s),
+        "energy_lines": _energy_lines(station, plan, kwh),
+        "most_kw": _most_kw(station, plan),
         "reserve_m3": plan.reserve_m3,
         "lasts_without_power_s": _lasts_s(station, plan, 0),
         "least_without_power_s": _least_lasts_s(station, plan),
@@ -58,6 +62,30 @@ def summarise(station: Station, plan: Plan, notes: Sequence[str]) -> dict[str, A
         "events": [event_values(station, event, start_s) for event in station.events.during(start_s, end_s)],
         "notes": list(notes),
     }
+
+
+def _energy_lines(station: Station, plan: Plan, kwh: Floats) -> list[dict[str, Any]]:
+    """The energy cost, by the period or priced event in which each stage's middle falls."""
+    tariff, edges = station.tariff, plan.edges_s
+    middles = (edges[:-1] + edges[1:]) / 2
+    names = np.array(tariff.periods, object)[tariff.period.between(edges[0], edges[-1]).at(middles).astype(int)]
+    for event in station.events.during(edges[0], edges[-1]):
+        if event.price_per_kwh is not None:
+            names[(event.from_s <= middles) & (middles < event.until_s)] = event.name
+    lines = []
+    for name in dict.fromkeys(names[kwh > 0]):
+        used = kwh * (names == name)
+        lines.append(Item(f"Energy, {name}", "energy", float(used.sum()), "kWh", float(used @ plan.price_per_kwh)))
+    return [line._asdict() | {"price": line.price} for line in lines]
+
+
+def _most_kw(station: Station, plan: Plan) -> dict[str, float]:
+    """By demand charge, the pumps' highest power in the hours that it counts."""
+    most: dict[str, float] = {}
+    for charge in station.tariff.charges:
+        if (counted := charge.charged.mean(plan.edges_s) > 0).any():
+            most[charge.name] = max(most.get(charge.name, 0.0), float(plan.power_kw[counted].max()))
+    return most
 
 
 def _lasts_s(station: Station, plan: Plan, edge: int) -> float | None:
