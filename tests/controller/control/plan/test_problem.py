@@ -1,0 +1,97 @@
+"""Each rank of the problem's costs, seen in plans and in the closed loop."""
+
+import numpy as np
+import pytest
+
+from controller.control.plan import planner
+from controller.control.plan.problem import start_cost
+from controller.control.plan.replan import plan_from_rest
+from plant_sim.plant.plant import Truth
+from tests.benchmarks.harm import beside_level_control
+from tests.plants import HOUR
+from tests.scenario import Scenario
+from tests.stations import JULY, build, demand_charge, market_case, truth_of, two_rates
+
+COARSE, NO_RESERVE = "control.sample=15 min", "control.reserve=0 m3"
+WET_WELL = {"band_m3": 12, "load_ls": 25, "motor": 'min_run = "2 min"\nmin_rest = "5 min"\nmax_starts_per_hour = 8'}
+
+
+def urgency(station, volumes_m3):
+    return np.array([station.urgency(volume_m3) for volume_m3 in volumes_m3])
+
+
+@pytest.mark.parametrize("fills", [False, True])
+@pytest.mark.parametrize(("setting", "highest"), [("control.reserve=auto", 0.7), (NO_RESERVE, 1.0)])
+def test_a_plan_uses_all_the_band_but_the_reserve(fills, setting, highest):
+    station = build(setting, fills=fills, tariff=two_rates())
+    assert highest - 0.02 < urgency(station, plan_from_rest(station, 750, JULY).volume_m3).max() <= highest + 1e-6
+
+
+def test_the_reserve_is_regained_at_once_in_a_dear_hour_and_with_no_alarm():
+    s = Scenario(plant=build(tariff=two_rates()), volume=1200.0, start=JULY + 20 * HOUR).run(60)
+    assert s.trace.running[1].all() and s.plant.water.volume_m3 < 960
+    s.ends_well()
+
+
+def test_the_reserve_buys_no_demand_peak():
+    station = build(COARSE, load_ls=25, tariff=two_rates(0.12, 0.16) + demand_charge(14))
+    s = Scenario(plant=station, volume=1150.0, start=JULY).run(360)
+    assert s.bill.peak_power_kw == 20 and s.plant.water.volume_m3 < 960
+
+
+def test_a_guess_that_is_too_high_buys_no_demand_peak():
+    station = build(COARSE, load_ls=100, tariff=two_rates(0.12, 0.16) + demand_charge(14))
+    s = Scenario(plant=station, volume=750.0, start=JULY, truth=truth_of(station, np.full(48, 0.03))).run(480)
+    assert s.bill.peak_power_kw == 20
+
+
+def test_a_storm_that_would_spill_without_the_reserve_is_held():
+    flow, minutes = np.full(40, 0.04), []
+    flow[24:28] = 0.18  # at 23:00, when the dear hours have filled the reservoir
+    for settings in ((), (NO_RESERVE,)):
+        station = build(*settings, tariff=two_rates())
+        s = Scenario(plant=station, volume=750.0, start=JULY + 17 * HOUR, truth=truth_of(station, np.roll(np.tile(flow, 3), 28)))
+        minutes.append(s.run(480).bill.minutes_out_of_band)
+    assert minutes[0] == 0 and minutes[1] > 30
+
+
+@pytest.mark.parametrize("fills", [False, True])
+def test_at_equal_cost_a_plan_keeps_the_safer_level_with_the_fewest_pumps(fills):
+    station = build(COARSE, NO_RESERVE, fills=fills, band_m3=4000, load_ls=30)
+    plan = plan_from_rest(station, 3000, JULY)
+    assert plan.modes.max() == 1 and plan.modes[0] == 1 and urgency(station, plan.volume_m3).mean() < 0.5
+
+
+def test_a_start_is_priced_from_the_pump_and_the_tariff_unless_it_is_stated():
+    assert start_cost(build(), np.array([0.3, 0.3])) == pytest.approx(20 * 0.3 / 12)
+    assert start_cost(build(), np.array([-0.3, 0.3])) == pytest.approx(20 * 0.6 / 12)
+    assert start_cost(build("control.start_cost=0"), np.array([0.3])) == 0
+
+
+def test_market_prices_start_three_pumps_at_most_eight_times_a_day():
+    priced, free = (
+        beside_level_control(market_case(0, 2, COARSE, NO_RESERVE, f"control.start_cost={cost}"))[0].starts
+        for cost in ("auto", 0)
+    )
+    assert priced <= 16 < free
+
+
+@pytest.mark.parametrize("load_ls", [8, 25, 55])
+def test_a_wet_well_gets_no_false_alarm_and_no_cut_run(load_ls):
+    station = build(**WET_WELL | {"load_ls": load_ls, "band_m3": 20})
+    s = Scenario(plant=station, volume=15.0, start=JULY, truth=Truth(level_noise_m3=0.02)).run(180)
+    s.ends_well()
+    assert s.bill.motor_limit_breaches == 0 and s.bill.starts > 3
+
+
+def test_min_running_holds_through_the_dear_hours():
+    station = build("station.min_running=1", load_ls=55, motor='min_run = "1 h"', tariff=two_rates())
+    s = Scenario(plant=station, volume=500.0, start=JULY + 6 * HOUR).run(240)
+    assert s.trace.running[1:].sum(axis=1).min() == 1
+
+
+def test_even_a_hopeless_plan_is_solved_once(monkeypatch):
+    solves, solve = [], planner.solve
+    monkeypatch.setattr(planner, "solve", lambda *given: solves.append(given) or solve(*given))
+    plan = plan_from_rest(build(**WET_WELL | {"load_ls": 150}), 14, JULY)
+    assert plan.leaves_band_s() and len(solves) == 1
