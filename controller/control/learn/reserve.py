@@ -5,6 +5,7 @@ in, or a filling one gives out.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,7 @@ def lasts_without_power_s(station: Station, flows: Flows, volume_m3: float, utc_
     return float((step + 1) * _STEP_S - (so_far_m3[step] - room_m3) / load_m3s[step])
 
 
+@lru_cache(maxsize=8)
 def _capacity_m3s(station: Station) -> float:
     pumps = station.pumps
     return float(pumps.flow_m3s[pumps.too_many == 0].max())

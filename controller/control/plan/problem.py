@@ -13,6 +13,7 @@ Only what cannot happen at all is forbidden, so every situation has a plan. The 
 fills every volume has its sign turned.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ def pose(station: Station, now: Situation, stages: Stages, rules: Rules) -> Prob
     hard_m3 = np.minimum(_HARD_SHARE * now.margin.firm_m3, 0.45 * (high - low))  # a limit by time of day can be tight
     penalty = _penalty(station, now, scale, start, float((high - low).min()))
     # A price that rises very slightly with time pumps early, which is the safer side.
-    tilt = _TIED_ORDER * max(float(np.abs(prices).max()), 1e-6) * np.linspace(0.0, 1.0, len(prices))
+    tilt = _TIED_ORDER * max(float(np.abs(prices).max()), 1e-6) * _ramp(len(prices))
     run_hold, rest_hold = group_holds(station, now.locks, now.stage_s, sign * float(stages.inflow_m3s[0]))
     return Problem(
         volume=sign * now.volume_m3,
@@ -141,10 +142,10 @@ def _surcharge(station: Station, rules: Rules, scale: _Scale) -> Floats:
     """[stage, mode]"""
     pumps, step = station.pumps, scale.in_reserve * scale.step_m3
     running = pumps.counts.sum(axis=1)
-    surcharge = rules.extra_cost + _TIED_ORDER * scale.dearest_m3 * scale.step_m3 * running * (running - 1) / 2
+    surcharge = rules.extra_cost + (_TIED_ORDER * scale.dearest_m3 * scale.step_m3 / 2) * (running * (running - 1))
     surcharge += _MOTORS * step * (rules.cut_runs + rules.too_few)
     # A limit or a cap is passed as late as it can be, since the forecast that calls for it may be wrong.
-    sooner = np.linspace(2.0, 1.0, len(surcharge))[:, None]
+    sooner = 2.0 - _ramp(len(surcharge))[:, None]
     if rules.past_limit_kw.any():
         surcharge += _POWER_LIMIT * step * sooner * _by_size(rules.past_limit_kw)
     if rules.past_cap.any():
@@ -152,6 +153,12 @@ def _surcharge(station: Station, rules: Rules, scale: _Scale) -> Floats:
         surcharge += _MARGIN * step * sooner * _by_size(rules.past_cap, power=2)
     surcharge[rules.forbidden] = np.inf
     return np.asarray(surcharge)
+
+
+@lru_cache(maxsize=64)
+def _ramp(stages: int) -> Floats:
+    """From 0 at the first stage to 1 at the last."""
+    return np.linspace(0.0, 1.0, stages)
 
 
 def _by_size(excess: Floats, power: int = 1) -> Floats:

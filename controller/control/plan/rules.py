@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,8 @@ class Rules(NamedTuple):
 
 def rules(station: Station, now: Situation, edges_s: Floats, costs: demand.Costs) -> Rules:
     forbidden, cut_runs, too_few = _motor_rules(station, now, edges_s)
-    forbidden = np.isinf(events.forbid(station, np.where(forbidden, np.inf, 0.0), edges_s))
+    if station.events.each:
+        forbidden = np.isinf(events.forbid(station, np.where(forbidden, np.inf, 0.0), edges_s))
     if now.testing_level:
         too_few[0] += station.pumps.counts.sum(axis=1) == 0
     if now.hold_kw < math.inf:
@@ -45,9 +47,10 @@ def rules(station: Station, now: Situation, edges_s: Floats, costs: demand.Costs
 
 
 def _past_limit_kw(station: Station, now: Situation, edges_s: Floats) -> Floats:
-    limit_kw = math.inf if now.power_limit_kw is None else now.power_limit_kw
+    if now.power_limit_kw is None:
+        return np.zeros((len(edges_s) - 1, len(station.pumps.counts)))
     limited = edges_s[:-1, None] < now.start_s + _POWER_LIMIT_LASTS_S
-    return np.asarray(limited * np.maximum(station.pumps.peak_kw - limit_kw * (1 + 1e-9), 0.0))
+    return np.asarray(limited * np.maximum(station.pumps.peak_kw - now.power_limit_kw * (1 + 1e-9), 0.0))
 
 
 def _held_back(station: Station, now: Situation, breaks_a_rule: Flags) -> Flags:
@@ -59,19 +62,18 @@ def _held_back(station: Station, now: Situation, breaks_a_rule: Flags) -> Flags:
 
 def _motor_rules(station: Station, now: Situation, edges_s: Floats) -> tuple[Flags, Floats, Floats]:
     """`forbidden`, `cut_runs` and `too_few`, from the time that each motor has really served."""
-    on = np.array([lock.on for lock in now.locks])
-    for_s = np.array([lock.for_s for lock in now.locks])
-    locked = (edges_s[:-1] - edges_s[0])[:, None] < for_s  # [stage, pump]
-    stuck_on = on & (for_s == math.inf)
-    held_off, held_on = locked & ~on, locked & on
+    stuck_on = tuple([lock.on and lock.for_s == math.inf for lock in now.locks])
+    free_from = (edges_s[:-1] - edges_s[0]).searchsorted([lock.for_s for lock in now.locks]).tolist()  # [pump] a stage
 
-    # Few stages differ from the one before, so each run of like stages is worked out once.
-    differs = (held_off[1:] != held_off[:-1]) | (held_on[1:] != held_on[:-1])
-    firsts = [0, *(np.flatnonzero(differs.any(axis=1)) + 1).tolist()]
-    stuck = tuple(stuck_on.tolist())
-    rows = [_stage_rules(station, stuck, tuple(held_on[s].tolist()), tuple(held_off[s].tolist())) for s in firsts]
-    lengths = np.diff([*firsts, len(locked)])
-    forbidden, cut_runs, too_few = (np.repeat(table, lengths, axis=0) for table in zip(*rows, strict=True))
+    # The rules change only where a timer runs out, so each run of like stages is worked out once.
+    rows, lengths = [], []
+    for first, end in pairwise(sorted({0, *free_from, len(edges_s) - 1})):
+        pairs = list(zip(now.locks, free_from, strict=True))
+        held_on = tuple([first < free and lock.on for lock, free in pairs])
+        held_off = tuple([first < free and not lock.on for lock, free in pairs])
+        rows.append(_stage_rules(station, stuck_on, held_on, held_off))
+        lengths.append(end - first)
+    forbidden, cut_runs, too_few = (np.array(table).repeat(lengths, axis=0) for table in zip(*rows, strict=True))
     return forbidden, cut_runs, too_few
 
 
@@ -91,6 +93,7 @@ def _stage_rules(
     return ~allowed, cut_runs.astype(float), too_few.astype(float)
 
 
+@lru_cache(maxsize=64)
 def usable_modes(station: Station, out: tuple[bool, ...]) -> tuple[int, ...]:
     """The modes that break no rule once the motors' timers have run out, with these pumps out of service."""
     none = (False,) * len(out)
