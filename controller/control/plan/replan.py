@@ -82,8 +82,9 @@ def _replan(station: Station, planning: Planning, facts: Facts, volume_m3: float
 
     if plan.cuts_min_run and facts.commanding:
         found["min_run_cut", ""] = ""
+    guessed = not any(known.flows.pattern.days_seen)  # caps chosen before any hour was measured serve one plan only
     planning = planning._replace(
-        caps=now.caps,
+        caps=now.caps._replace(reviewed_utc_s=0.0) if guessed else now.caps,
         change_utc_s=_change_between_samples_s(station, plan),
         passes_power_limit=plan.passes_power_limit,
         leaves_band_utc_s=plan.leaves_band_s(),

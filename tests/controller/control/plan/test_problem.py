@@ -50,7 +50,9 @@ def test_a_storm_that_would_spill_without_the_reserve_is_held():
     flow[24:28] = 0.18  # at 23:00, when the dear hours have filled the reservoir
     for settings in ((), (NO_RESERVE,)):
         station = build(*settings, tariff=two_rates())
-        s = Scenario(plant=station, volume=750.0, start=JULY + 17 * HOUR, truth=truth_of(station, np.roll(np.tile(flow, 3), 28)))
+        s = Scenario(
+            plant=station, volume=750.0, start=JULY + 17 * HOUR, truth=truth_of(station, np.roll(np.tile(flow, 3), 28))
+        )
         minutes.append(s.run(480).bill.minutes_out_of_band)
     assert minutes[0] == 0 and minutes[1] > 30
 
