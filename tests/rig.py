@@ -48,7 +48,7 @@ class Rig(PlantClock):
             self.plant.program,
         )
         super().__init__(self.server, 1e-3, lambda: None)  # so slow that the scheduler never rings
-        self.events, self._left = [], 0
+        self.events, self._left, self.sent = [], 0, None
         self._paused, self._go, self._task = asyncio.Event(), asyncio.Event(), None
 
     def tag(self, key):
