@@ -156,10 +156,19 @@ def backtest(
         notes += recorded_notes
     common.print_notes(notes)
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+    # Left to refresh itself, the bar would start a thread, and then the baselines could not be given their own process.
+    with Progress(
+        console=Console(stderr=True), auto_refresh=False, transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
         task = bar.add_task("Backtest", total=1)
         result = compare.backtest(
-            station, volume_m3, start_s, end_s, truth, lambda done: bar.update(task, completed=done), really_ran
+            station,
+            volume_m3,
+            start_s,
+            end_s,
+            truth,
+            lambda done: bar.update(task, completed=done, refresh=True),
+            really_ran,
         )
     if trace:
         with common.replacing(trace) as path:

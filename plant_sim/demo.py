@@ -17,7 +17,8 @@ from controller.history import store
 from controller.history.schema import Uptime
 from controller.model.calendar import TABLE_SHAPE
 from controller.model.station import Station
-from plant_sim.backtest.compare import Result, compare
+from plant_sim.backtest.baselines import Course
+from plant_sim.backtest.compare import MpcRun, Result, compare
 from plant_sim.backtest.loop import on_virtual_time
 from plant_sim.device.habits import Device
 from plant_sim.device.opcua import PlcServer, simulated_plc
@@ -62,13 +63,13 @@ async def demo(
     """`watch` is called after each tick of the plant."""
     station, stop = on_virtual_time(loaded.station), asyncio.Event()
     plant = Plant(station, volume_m3, dearest_season(station), station.control.poll_s, Truth(), stagger_s=0.0)
-    trace, ticks = plant.record(), max(round(hours * 3600 / plant.tick_s), 1)
+    trace, course = plant.record(), Course.ahead_of(plant, max(round(hours * 3600 / plant.tick_s), 1))
     server = PlcServer(plant, simulated_plc(station, 0), Device())  # never the station's own PLC
 
     def after_tick() -> None:
         if not stop.is_set():
             watch(plant, daemon)
-        if plant.ticks >= ticks:
+        if plant.ticks >= course.ticks:
             plant.trace = None
             stop.set()
 
@@ -84,7 +85,8 @@ async def demo(
                 )
     finally:
         await server.stop()
-    return compare(plant, trace, alarms)
+    reserve_m3 = np.full(course.ticks + 1, course.first_reserve_m3)  # the demo has no surge to make it grow
+    return compare(course, MpcRun(trace, reserve_m3, plant.program.refused_starts, dict(alarms)))
 
 
 def _listen(loaded: Loaded) -> tuple[str, int]:
