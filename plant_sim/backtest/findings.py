@@ -71,7 +71,7 @@ def yearly_saving(result: Result, against: Bill) -> float | None:
 
 def remarks(result: Result) -> list[str]:
     """What else the run shows."""
-    found = [_year(result), _reserve(result), _floor(result)]
+    found = [_reserve(result), _year(result), _floor(result)]
     if result.floor_without_drives is not None:
         found.append(_drives(result, result.floor_without_drives))
     if result.alarms:
@@ -84,11 +84,13 @@ def assumptions(result: Result) -> list[str]:
     found = [
         "Each bill is corrected to the volume at the start, and for any water unserved, at "
         f"{station.units.per_volume(result.water_per_m3, tariff.currency)}: what pumping cost MPC on average.",
-        "Level control uses the file's [level_control], or else wide, staggered set points. It keeps no reserve.",
+        f"Level control {_set_points(result)}, and keeps no reserve.",
         "The timer was tuned with hindsight on these very days, with each start priced at "
-        f"{_money(result, result.start_cost)}. It would do a little worse on others. No bill includes that price.",
+        f"{_money(result, result.start_cost)}. It may do worse on others. No bill includes that price.",
         "Pumps obey at once and never trip. Level control and the timer see the level without noise.",
     ]
+    if result.recorded:
+        found.append("What really ran is priced by the station file's tariff and pumps. Compare it with your invoice.")
     if not (truth.inflow or truth.outflow):
         found.append("The flows are the station file's own, with no surprise in them. Give real ones for a fair test.")
     if station.pumps.has_drives:
@@ -101,11 +103,24 @@ def assumptions(result: Result) -> list[str]:
         found.append("Each month that the run touches pays a whole month's demand charge.")
     if result.mpc.spilled_m3 or any(bill.spilled_m3 for bill in result.baselines.values()):
         found.append("Water above the reservoir's capacity counts as spilled, though the simulation pumps it later.")
-    return found + list(tariff.notes)
+    return found
 
 
 def _money(result: Result, amount: float) -> str:
     return f"{result.station.tariff.currency} {amount:,.2f}"
+
+
+def _set_points(result: Result) -> str:
+    station, reservoir = result.station, result.station.reservoir
+    if station.timer:
+        return "uses the station file's timed set points"
+
+    def levels(shares: list[float]) -> str:
+        volumes_m3 = (reservoir.min_m3 + share * reservoir.band_m3 for share in shares)
+        return ", ".join(station.units.level(reservoir.shape.level(volume_m3)) for volume_m3 in volumes_m3)
+
+    starts, stops = [point.start for point in station.set_points], [point.stop for point in station.set_points]
+    return f"starts pumps at {levels(starts)} and stops them at {levels(stops)} (see [level_control])"
 
 
 def _why_no_year(result: Result) -> str:

@@ -20,10 +20,10 @@ def render_report(result: Result, notes: Sequence[str]) -> str:
     station, edges = result.station, result.trace.edges_s
     behind = [("Level control", result.level_trace, "solid"), ("Timer", result.timer_trace, "dot")]
     if result.recorded_trace:
-        behind.append(("Recorded", result.recorded_trace, "dashdot"))
+        behind.append(("Recorded", result.recorded_trace, "longdash"))
     runs = [_run(name, trace, np.zeros(0))._replace(colour=FAINT, dash=dash) for name, trace, dash in behind]
     runs.append(_run("MPC", result.trace, station.tariff.prices(edges)))
-    chart = figure(station, runs)
+    chart = figure(station, runs, reserve_m3=result.reserve_m3)
     if edges[-1] - edges[0] > 10 * 86_400:  # open on the first week: a year at once is a smear
         axis = chart["layout"]["xaxis"]
         axis["range"][1] = axis["range"][0] + 7 * 86_400_000

@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from tests.benchmarks import commands, savings, soak, solvers
+from tests.benchmarks import commands, decade, harm, savings, soak, solvers
 from tests.benchmarks.measure import Report
 
 parts = [
@@ -12,8 +12,13 @@ parts = [
     solvers.horizon,
     solvers.general,
     commands.start_up,
+    commands.backtest_time,
     savings.savings,
+    savings.no_reserve,
     commands.year,
+    commands.year_no_reserve,
+    harm.harm,
+    decade.decade,
     soak.soak,
 ]
 by_name, report = {part.__name__: part for part in parts}, Report()

@@ -16,6 +16,7 @@ import psutil
 from controller.config.load import REFERENCE, load
 from controller.daemon.host import configure_logs
 from controller.daemon.loop import Daemon
+from controller.history.schema import Uptime
 
 SAMPLES, CUTS, START_S = 20_000, 200, 1748728800.0
 SETTINGS = ["control.sample=1 min", "plc.poll=1 min", "web.listen=127.0.0.1:0"]
@@ -34,6 +35,9 @@ class RemoteClock:
 
     def monotonic_s(self):
         return 60.0 * self.ticks
+
+    def uptime(self):
+        return Uptime("plant", self.monotonic_s())
 
     async def wait(self, seconds, wake):
         me = psutil.Process()
