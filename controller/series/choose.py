@@ -18,7 +18,7 @@ _OWN_WORDS = {"price": words.PRICE, "inflow": words.INFLOW, "outflow": words.OUT
 
 def matching(wanted: str, names: Sequence[str], in_part: bool = True) -> list[int]:
     """The names that fit best: whole, then as whole words, then in part."""
-    text = " ".join(wanted.casefold().split())
+    text = words.folded(wanted)
     whole_words = re.compile(rf"(?<![^\W_]){re.escape(text)}(?![^\W_])")
     tests: list[Callable[[str], object]] = [
         lambda name: text == name,
@@ -26,7 +26,7 @@ def matching(wanted: str, names: Sequence[str], in_part: bool = True) -> list[in
         whole_words.search,
         lambda name: in_part and text in name,
     ]
-    folded = [name.casefold() for name in names]
+    folded = [words.folded(name) for name in names]
     return next((found for test in tests if (found := [i for i, name in enumerate(folded) if test(name)])), [])
 
 
@@ -112,7 +112,7 @@ def time_columns(table: Table, kinds: list[Kind], values: Column, wanted: str | 
 
 def rows_where(labels: list[Column], wanted: Sequence[str], rows: int) -> tuple[Mask, list[str]]:
     """The rows that hold each of these texts, and the texts as the file has them."""
-    coded = [column.coded() for column in labels]
+    coded = [column.names() for column in labels]
     places = [(i, code) for i, (texts, _) in enumerate(coded) for code in range(len(texts))]
     texts = [text for texts, _ in coded for text in texts]
     kept, found = np.ones(rows, bool), []
@@ -142,8 +142,9 @@ def check_one_series(labels: list[Column], wall_s: Floats, chosen: Sequence[str]
     regular = len(steps) < 2 or np.mean(steps[1:] == steps[:-1]) > 0.8
     suspects = []
     for column in labels:
-        texts, codes = column.coded()
-        if len(texts) < 2 or words.CALENDAR.is_all_of(column.name):
+        texts, codes = column.names()
+        only_left_blank = sum(map(bool, texts)) < 2 and not repeated  # as a currency is, beside a price yet to come
+        if len(texts) < 2 or only_left_blank or words.CALENDAR.is_all_of(column.name):
             continue
         changes = np.mean(np.diff(codes) != 0)
         names_series = words.SERIES.found_in(column.name) and not words.REMARK.found_in(column.name)

@@ -80,7 +80,7 @@ def check_keeps_summer_time(wall_s: Floats, utc_s: Floats, zone: tzinfo, lines: 
     ignores = (np.abs(wall_s[after] - wall_s[before] - step_s) < 1) & ~follows
     if ignores.any() and not follows.any():
         row = after[ignores][0]
-        problem = f"the clocks in {zone} go back before {shown(wall_s[row])}, and the file's do not."
+        problem = f"the clocks in {zone} change before {shown(wall_s[row])}, and the file's do not."
         raise UnclearError(problem, zones.SETTING, int(lines[row]))
 
 

@@ -105,7 +105,7 @@ def read_history(
 def _signals(source: Source, layout: Layout) -> list[Signal]:
     data = source.of_kind(Kind.NUMBER, Kind.STATE)
     if len(data) == 1:
-        tags = [texts for column in source.of_kind(Kind.LABEL) if 1 < len(texts := column.coded()[0]) <= _MOST_TAGS]
+        tags = [texts for column in source.of_kind(Kind.LABEL) if 1 < len(texts := column.names()[0]) <= _MOST_TAGS]
         if tags:
             return [Signal(tag, data[0], tag) for texts in tags for tag in texts if tag and tag not in layout.where]
     # A column that is called a status may be a run signal, whatever it was taken for.

@@ -86,7 +86,7 @@ def select(source: Source, values: Column, layout: Layout) -> Selection:
     titled = replace(table, titles=table.titles + [text for text in remarks if _OF_TIMES.search(text)])
     times = read_times(Clockwork(titled, own_kinds, own_stamps, layout, source.station_zone))
     column = columns[values.index]
-    texts = {i: columns[i].coded()[0] for i in labels}
+    texts = {i: columns[i].names()[0] for i in labels}
     evidence = Evidence(
         header=column.label,
         labels=[own[0] for i, own in texts.items() if kinds[i] is Kind.LABEL and len(own) == 1 and own[0]],

@@ -57,6 +57,13 @@ class Column:
         rows = np.fromiter((codes.setdefault(cell, len(codes)) for cell in self), np.int64)
         return list(codes), rows
 
+    def names(self) -> tuple[list[str], Ints]:
+        """The same, where cells that differ only in how they were typed count as one."""
+        texts, rows = self.coded()
+        firsts: dict[str, tuple[int, str]] = {}
+        codes = [firsts.setdefault(words.folded(text), (len(firsts), text))[0] for text in texts]
+        return [text for _, text in firsts.values()], np.array(codes, np.int64)[rows]
+
 
 @dataclass(frozen=True, eq=False)
 class Table:

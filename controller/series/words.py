@@ -15,6 +15,10 @@ def words(text: str) -> tuple[str, ...]:
     return tuple(word.lower() for word in _WORD.findall(bare.replace("ø", "o").replace("ß", "ss")))
 
 
+def folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split()).rstrip(".")
+
+
 class Vocabulary:
     """Whole words, parted by spaces. A * stands for any letters, for languages and systems that join their words."""
 

@@ -28,6 +28,15 @@ def test_with_a_row_for_each_node_or_tag_it_lists_them_and_reads_the_one_chosen(
     assert read(text, currency, where=where)[1] == values
 
 
+def test_a_name_that_is_typed_in_two_ways_is_one_series():
+    assert read(NODES.replace("11:00,ELM,", "11:00,Elm.,"), where="ELM")[1:] == ([10, 11, 12], [])
+
+
+def test_a_label_that_is_blank_beside_a_missing_price_is_no_second_series():
+    rows = ["2025-08-20 10:00,1,EUR", "2025-08-20 11:00,,", "2025-08-20 12:00,3,EUR", "2025-08-20 13:00,-,"]
+    assert read("¶".join(["Time,Price [EUR/MWh],Currency", *rows]))[1] == [1, 3]
+
+
 def test_each_tag_may_have_times_of_its_own():
     rows = [
         "2025-08-20 10:00,2.1,2025-08-20 10:00,30",
