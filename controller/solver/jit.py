@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -67,3 +68,9 @@ def loop(function: F) -> F:
 def inlined(function: F) -> F:
     """A helper for inner loops, where a call that passes arrays would cost more than the work."""
     return cast(F, numba.njit(error_model="numpy", inline="always")(function))
+
+
+@inlined
+def variable(constant: int) -> int:
+    """numba compiles a function once more for each literal that it is passed. This hides that it is one."""
+    return int(np.int64(constant))

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.solver.jit import helper, inlined, kernel, loop
+from controller.solver.jit import helper, inlined, kernel, loop, variable
 from controller.solver.lanes import LANES, add, least, load, spread, store
 from controller.solver.problem import Floats, Ints, Penalty, Problem, Terminal
 
@@ -272,7 +272,7 @@ def best_route(lattice: Lattice, window: Window, soft: bool, route: Ints) -> boo
         place = s if block == 1 else _BLOCK + s // _BLOCK if s % _BLOCK == 0 else s % 2
         at[s] = origin + place * rows * stride
     table = _Table(values, at, lo, hi, origin, stride, rows, stride if rows > 1 else 0, (pumps + 1) * stride)
-    _go_back(lattice, table, stages, 1, soft)
+    _go_back(lattice, table, stages, variable(1), soft)
     return _go_forward(lattice, table, block, soft, route)
 
 
@@ -316,4 +316,4 @@ def in_pump_samples(problem: Problem) -> Lattice:
 def solve_on_lattice(problem: Problem, route: Ints) -> bool:
     """Solve a station's problem, with soft limits."""
     lattice = in_pump_samples(problem)
-    return best_route(lattice, soft_window(lattice), True, route)
+    return best_route(lattice, soft_window(lattice), variable(1) > 0, route)

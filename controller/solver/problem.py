@@ -81,11 +81,12 @@ class Effort(NamedTuple):
     widest: int  # routes kept at first...
     narrowest: int  # ...and far ahead
     nudge: float  # a change of mode must gain this share of the dearest stage's cost
+    near: int = MAX_STAGES  # stages. Later ones are only sketched, on a coarse grid and with few routes
 
 
-def quick(modes: int) -> Effort:
+def quick(modes: int, near: int = MAX_STAGES) -> Effort:
     """For a plan of which only the start is used. The nudge is about the guide's error."""
-    return Effort(fine=24, cells=128 if modes <= 64 else 64, widest=24, narrowest=6, nudge=1e-4)
+    return Effort(fine=24, cells=128 if modes <= 64 else 64, widest=24, narrowest=6, nudge=1e-4, near=near)
 
 
 def thorough(stages: int, modes: int) -> Effort:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.solver.jit import kernel
+from controller.solver.jit import kernel, variable
 from controller.solver.lattice import Lattice, band_window, best_route, soft_window, tolerance
 from controller.solver.paper import published_route
 from controller.solver.problem import MAX_LATTICE_STATES, MAX_STAGES, Floats, Ints, Penalty, Terminal, TooLargeError
@@ -160,7 +160,7 @@ def _solve(
     steep = 1e7 * (2 * dearest + 2 * start_cost + abs(terminal_cost) * unit) + 1 / _LARGEST
     penalty = Penalty(steep, steep, 0.0, 0.0, 0.0, 0.0, np.inf, 0.0)
     terminal = Terminal(-terminal_cost * unit, 0.0, 0.0)
-    one = int(np.int64(1))  # a literal would compile the kernel a second time, for that constant
+    one = variable(1)
     lattice = Lattice(fewest, most, fewest, cost, running, start_cost, one, one, penalty, terminal)  # no reserve
 
     window = band_window(lattice)

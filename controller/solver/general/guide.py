@@ -15,14 +15,15 @@ import numpy as np
 
 from controller.solver.general.blocks import Blocks, Span, end_of_hold, span
 from controller.solver.general.changes import Changes
-from controller.solver.jit import helper, loop
+from controller.solver.jit import helper, loop, variable
 from controller.solver.lattice import stray_cost
-from controller.solver.problem import Floats, Ints, Penalty, Problem
+from controller.solver.problem import Effort, Floats, Ints, Penalty, Problem
 from controller.solver.stage import at_knot
 
 _NEVER = 1e200  # in place of infinity, which cannot be interpolated
 _STEEP = 100.0  # times the dearest stage: a surcharge above this is a rule, and no price
 _FEWEST_CELLS = 4  # between the two edges, for the grid to be stretched onto both
+_FAR_CELLS = 24  # across the band, beyond the near stages
 _INSIDE = 1e-4  # of a cell: a moving edge is kept this far in, so that rounding cannot cross it
 
 
@@ -110,10 +111,12 @@ def _edge_before(problem: Problem, blocks: Blocks, block: int, limit: float, edg
 
 
 @loop
-def _lay_grids(problem: Problem, blocks: Blocks, guide: Guide, cells: int) -> None:
-    count, usual = len(blocks.surcharge), (blocks.top - blocks.bottom) / cells
+def _lay_grids(problem: Problem, blocks: Blocks, guide: Guide, effort: Effort) -> None:
+    count = len(blocks.surcharge)
     lowest = highest = 0.0
     for block in range(count, 0, -1):
+        cells = effort.cells if blocks.start[block] <= effort.near else min(effort.cells, _FAR_CELLS)
+        usual = (blocks.top - blocks.bottom) / cells
         last = blocks.start[block] - 1
         low, high = problem.low[last] + problem.penalty.margin, problem.high[last] - problem.penalty.margin
         if block == count:
@@ -184,7 +187,8 @@ def _spread(rows: Floats, counts: Ints, start_cost: float, nodes: int, by_starts
 
 @loop
 def _go_back(problem: Problem, blocks: Blocks, changes: Changes, guide: Guide, work: _Work, block: int) -> None:
-    nodes, size, ending = guide.nodes[block], len(changes.counts), span(problem, blocks, block - 1, block, 0)
+    nodes, size = guide.nodes[block], len(changes.counts)
+    ending = span(problem, blocks, block - 1, block, variable(0))
     for i in range(nodes):
         volume = guide.first[block] + i * guide.cell[block]
         work.penalty[i] = penalty_at(volume, ending.low, ending.high, problem.penalty)
@@ -204,8 +208,9 @@ def _go_back(problem: Problem, blocks: Blocks, changes: Changes, guide: Guide, w
                 _run(problem, blocks, guide, work, block, end, mode, combination)
             _offer((work.kept, work.stopped, work.started)[kind][combination], work.cost, 0.0, nodes)
             costed_to = end
-    _spread(work.started, changes.counts, problem.start_cost, nodes, size > 0, runs_longer)
-    _spread(work.stopped, changes.counts, problem.start_cost, nodes, not runs_longer, size > 0)
+    always = variable(1) > 0
+    _spread(work.started, changes.counts, problem.start_cost, nodes, always, runs_longer)
+    _spread(work.stopped, changes.counts, problem.start_cost, nodes, not runs_longer, always)
     for combination in range(size):
         for i in range(np.uint64(nodes)):
             changed = min(work.started[combination, i], work.stopped[combination, i])
@@ -219,8 +224,8 @@ def at_the_end(problem: Problem, volume: float) -> float:
 
 
 @helper
-def make_guide(problem: Problem, blocks: Blocks, changes: Changes, cells: int) -> Guide:
-    count, size = len(blocks.surcharge), len(changes.counts)
+def make_guide(problem: Problem, blocks: Blocks, changes: Changes, effort: Effort) -> Guide:
+    count, size, cells = len(blocks.surcharge), len(changes.counts), effort.cells
     room = cells + cells // (2 * _FEWEST_CELLS - 2) + 8  # for a stretched grid, and nodes beyond the limits
     guide = Guide(
         to_go=np.empty((count + 1, size, room)),
@@ -237,7 +242,7 @@ def make_guide(problem: Problem, blocks: Blocks, changes: Changes, cells: int) -
         started=np.empty((size, room)),
         stopped=np.empty((size, room)),
     )
-    _lay_grids(problem, blocks, guide, cells)
+    _lay_grids(problem, blocks, guide, effort)
     for combination in range(size):
         for i in range(guide.nodes[count]):
             guide.to_go[count, combination, i] = at_the_end(problem, guide.first[count] + i * guide.cell[count])

@@ -16,6 +16,7 @@ from controller.solver.problem import Effort, Floats, Ints, Problem
 from controller.solver.stage import at_knot, one_stage
 
 _TWINS_IN_CELL = 4  # labels of one mode closer than this part of the guide's cell are twins, and only the better stays
+_FAR_WIDTH = 2  # beyond the near stages, by when all the routes kept have long shared their first move
 
 
 class _Beam(NamedTuple):
@@ -52,6 +53,8 @@ def _first_beam(problem: Problem, blocks: Blocks, effort: Effort) -> _Beam:
     for block in range(count):
         beam.size[block] = beam.worst[block] = 0
         beam.width[block] = max(effort.widest * effort.fine // (effort.fine + blocks.start[block]), effort.narrowest)
+        if blocks.start[block] > effort.near:
+            beam.width[block] = min(beam.width[block], _FAR_WIDTH)
     beam.cost[0, 0], beam.volume[0, 0], beam.mode[0, 0], beam.size[0] = 0.0, problem.volume, problem.running, 1
     return beam
 
@@ -148,7 +151,7 @@ def _settle(problem: Problem, blocks: Blocks, beam: _Beam, block: int) -> None:
 def search(problem: Problem, effort: Effort, route: Ints) -> bool:
     """Write the best modes found to `route`. False if every route has a forbidden mode."""
     blocks, changes = make_blocks(problem, effort.fine), make_changes(problem)
-    guide, beam = make_guide(problem, blocks, changes, effort.cells), _first_beam(problem, blocks, effort)
+    guide, beam = make_guide(problem, blocks, changes, effort), _first_beam(problem, blocks, effort)
     count = len(blocks.surcharge)
     for block in range(count):
         # The nudge breaks ties towards changing less, and later, so that re-planning does not chatter.
