@@ -28,6 +28,7 @@ _SURE = 2.0  # of a factor
 
 _UPDATE_S = 300.0
 _UPDATES_IN_BAND = 8  # a wet well needs them more often than that, to see each run
+_CLOSE_UPDATES, _CALM_GAPS = 3, 5  # after that many since the pumps changed, they are that many times further apart
 _ALIKE = 0.04  # new pumps of one type differ by this much
 _WORN, _MENDED = 0.85, 0.9  # acceptance tests allow a new pump to fall 8% short
 _RANGE = 0.05, 2.0
@@ -49,6 +50,7 @@ class Wear(NamedTuple):
     relative: tuple[float, ...] = ()  # each factor over the mean; none while they are alike
     worn: tuple[str, ...] = ()
     at_s: float | None = None  # the last update; None when the record has a gap
+    updates: int = 0  # since the pumps or their speeds last changed
     volume_m3: float = 0.0
     excess_m3s: float = 0.0
     spell: Spell = Spell()
@@ -109,10 +111,13 @@ def observe(
         return _restart(station, adapt(station, wear), flows, spell, now_s) if fresh else wear
     if spell != wear.spell:
         change_m3s = (expected_m3s - wear.spell.inflow_m3s) * (1.0 if metered is None else _METER_ERROR)
+        updates = wear.updates if (running, speeds) == (wear.spell.running, wear.spell.speeds) else 0
         wear = _end_spell(station, wear, estimate.volume_m3, since_s)
-        wear = wear._replace(spell=spell, doubt_m6s2=wear.doubt_m6s2 + change_m3s**2)
-    crossing_s = station.reservoir.band_m3 / station.pumps.capacity_m3s
-    if not fresh or now_s - (wear.at_s or 0.0) < 0.95 * min(_UPDATE_S, crossing_s / _UPDATES_IN_BAND):
+        wear = wear._replace(spell=spell, updates=updates, doubt_m6s2=wear.doubt_m6s2 + change_m3s**2)
+    gap_s = min(_UPDATE_S, station.reservoir.band_m3 / station.pumps.capacity_m3s / _UPDATES_IN_BAND)
+    if wear.updates >= _CLOSE_UPDATES:
+        gap_s *= _CALM_GAPS  # while the pumps run steadily, their flow cannot be told from the inflow
+    if not fresh or now_s - (wear.at_s or 0.0) < 0.95 * gap_s:
         return wear
     return _judge(_correct(station, _end_spell(station, wear, estimate.volume_m3, now_s), flows, now_s))
 
@@ -210,6 +215,7 @@ def _correct(station: Station, wear: Wear, flows: Flows, now_s: float) -> Wear:
         factors=tuple([min(max(factor, _RANGE[0]), _RANGE[1]) for factor in factors]),
         covariance=tuple((covariance - gain[:, None] * shared).ravel().tolist()),
         at_s=now_s,
+        updates=wear.updates + 1,
         volume_m3=volume_m3,
         excess_m3s=excess_m3s,
         pumped_m3=(0.0,) * len(factors),
