@@ -164,14 +164,17 @@ def price_routes(problem, routes):
     cost, stray, kept, held_until = 0.0, 0.0, True, np.zeros(len(routes))
 
     def look_up(table, modes, volumes):
-        return np.select([modes == m for m in range(len(table))], [np.interp(volumes, problem.knots, r) for r in table])
+        at = np.interp(volumes, problem.knots, np.arange(len(problem.knots)))
+        return np.interp(modes * len(problem.knots) + at, np.arange(table.size), table.ravel())
 
     for s, modes in enumerate(routes.T):
         middle = volume + (problem.inflow[s] - look_up(problem.removed, modes, volume)) / 2
         volume = volume + problem.inflow[s] - look_up(problem.removed, modes, middle)
         change = problem.counts[modes] - problem.counts[before]
         cost += problem.price[s] * look_up(problem.power, modes, middle) + problem.surcharge[s, modes]
+        same_pumps = ~change.any(axis=1)
         cost += problem.start_cost * np.maximum(change, 0).sum(axis=1)
+        cost += problem.speed_change_cost * (same_pumps & (modes != before))
         stray += np.maximum(np.maximum(volume - problem.high[s], problem.low[s] - volume), 0)
         kept &= (modes == before) | (s >= held_until)
         hold = np.maximum((change > 0) * problem.run_hold, (change < 0) * problem.rest_hold).max(axis=1)

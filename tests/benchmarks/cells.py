@@ -1,6 +1,6 @@
-"""The general solver, for pumps that differ or whose flow varies with the level.
+"""A peer for the general solver, which is slow and has no guide. It is the one that commit 8fe181a shipped.
 
-Volumes then leave the lattice. This goes forward over cells of volume and keeps in each one label for each mode: the
+It goes forward over cells of volume and keeps in each one label for each mode: the
 best route so far, with its exact volume. Nothing is rounded, so a plan is feasible on the true volumes; the only
 loss is that two routes in one cell compete. They are compared with the water between them priced in, or the route
 that has put off a little pumping would always win.
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from controller.solver.jit import helper, inlined, kernel, loop
 from controller.solver.lattice import stray_cost
 from controller.solver.problem import Floats, Ints, Problem
+from controller.solver.solve import Route, follow
 
 _MODE_BITS = 8  # a label's origin is its cell and its mode, and eight pumps have at most 256 modes
 _unsigned: Any = np.uint64  # an index that cannot be negative, which saves numba a test in the inner loops
@@ -200,3 +201,15 @@ def solve_on_cells(problem: Problem, cells: int, water_value: float, route: Ints
             route[s] = mode
         end, mode, cell = began, was, came_from >> _MODE_BITS
     return bool(best < np.inf)
+
+
+def solve_as_released(problem: Problem, effort: object = None, cells: int = 0) -> Route:
+    """In the place of `solve`, by default with the number of cells that it chose for itself."""
+    steps, labels = problem.removed.max(axis=1)[1:], problem.surcharge.size
+    band = problem.high.max() - problem.low.min()
+    needed = int(1.05 * band / max(steps[steps > 0].min(), steps.max() / 50)) + 1
+    cells = cells or max(needed, min(400_000 // labels, 8192), min(8_000_000 // labels, 512), 128)
+    water_value = float(np.median(problem.price) * problem.power.sum() / problem.removed.sum())
+    modes = np.empty(len(problem.price), np.int64)
+    assert solve_on_cells(problem, cells, water_value, modes)
+    return follow(problem, modes)

@@ -7,7 +7,9 @@ import numpy as np
 
 import controller
 from controller.control.plan.replan import plan_from_rest
+from controller.solver.problem import thorough
 from controller.solver.solve import solve
+from tests.benchmarks.cells import solve_as_released
 from tests.benchmarks.measure import seconds, side_by_side
 from tests.benchmarks.peers import cp_sat, dynamic_programme
 from tests.oracles import as_problem, highs_rdpa, highs_unequal, paper_case, price_routes, unequal_pumps
@@ -87,8 +89,9 @@ def horizon(report):
 def general(report):
     for seed in range(3):
         problem = unequal_pumps(6, seed)
-        (objective,), (stray,), _ = price_routes(problem, solve(problem).modes)
-        own_s, (found, highs_s, _) = seconds(partial(solve, problem)), highs_unequal(problem, LIMIT_S, objective + 1e-6)
+        call = partial(solve, problem, thorough(*problem.surcharge.shape))
+        (objective,), (stray,), _ = price_routes(problem, call().modes)
+        own_s, (found, highs_s, _) = seconds(call), highs_unequal(problem, LIMIT_S, objective + 1e-6)
         short = (
             ""
             if found and found <= objective + 1e-5
@@ -97,13 +100,16 @@ def general(report):
         text = f"six unequal pumps, seed {seed}: {own_s * 1e3:.0f} ms; HiGHS takes {highs_s / own_s:,.0f} times that"
         report.check(stray < 1e-6 and highs_s >= 20 * own_s, text + short)
 
+
+def effort(report):
     for pumps in (2, 3, 4, 6):
         problems = [unequal_pumps(pumps, seed)._replace(start_cost=cost) for seed in range(5) for cost in (0.0, 10.0)]
-        own, fine = (
-            np.array([price_routes(p, solve(p, cells).modes)[0][0] for p in problems]) for cells in (None, 8192)
-        )
-        gap = 100 * (own / fine - 1)
-        report.check(
-            gap.mean() < 0.2,
-            f"{pumps} unequal pumps over 8,192 cells: mean {gap.mean():+.2f}%, worst {gap.max():+.2f}%",
-        )
+        ways = solve, partial(solve, effort=thorough(*problems[0].surcharge.shape)), _on_fine_cells
+        sample, plan, fine = (np.array([price_routes(p, way(p).modes)[0][0] for p in problems]) for way in ways)
+        gaps = {"thorough": plan / fine - 1, "quick": sample / fine - 1}
+        shown = "; ".join(f"{name}: mean {gap.mean():+.2%}, worst {gap.max():+.2%}" for name, gap in gaps.items())
+        report.check(gaps["thorough"].mean() < 0.002, f"{pumps} unequal pumps, over 8,192 cells. {shown}")
+
+
+def _on_fine_cells(problem):
+    return solve_as_released(problem, cells=8192)
