@@ -19,6 +19,7 @@ class Timer:
 
     sets: tuple[tuple[SetPoint, ...], ...]
     in_force: Timetable  # an index into `sets`
+    speed: float | None = None  # of every drive, in the place of its fallback speed
 
     def at(self, utc_s: float) -> tuple[SetPoint, ...]:
         return self.sets[int(self.in_force.at(utc_s))]

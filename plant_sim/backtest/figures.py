@@ -81,6 +81,7 @@ def as_json(result: Result) -> dict[str, Any]:
         "lasts_without_power_s": result.lasts_without_power_s,
         "start_cost": result.start_cost,
         "timer_set_points": [row._asdict() for row in describe.rows(station, result.timer)],
+        "timer_speed": result.timer.speed,
         "alarms": result.alarms,
         "remarks": [advice for advice in [findings.timer_advice(result)] if advice] + findings.remarks(result),
         "assumptions": findings.assumptions(result),

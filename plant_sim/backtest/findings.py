@@ -94,7 +94,8 @@ def assumptions(result: Result) -> list[str]:
     if not (truth.inflow or truth.outflow):
         found.append("The flows are the station file's own, with no surprise in them. Give real ones for a fair test.")
     if station.pumps.has_drives:
-        found.append("Level control and the timer run each drive at its fallback speed.")
+        tuned = f"the one that suits it best, {result.timer.speed:.0%}" if result.timer.speed else "the same"
+        found.append(f"Level control runs each drive at its fallback speed, and the timer at {tuned}.")
     if spot := tariff.spot:
         minute = spot.published_minute
         when = "only as it began" if minute is None else f"from {minute // 60:02}:{minute % 60:02} on the day before"

@@ -81,10 +81,10 @@ class Plant:
     def net_inflow_m3s(self) -> float:
         return self._coming()[0] + self.faults.extra_inflow_m3s
 
-    def duty_alone(self, running: tuple[bool, ...], volume_m3: float) -> tuple[float, float]:
-        """The flow and the power of these pumps under level control."""
-        speeds = [drive.fallback_speed for drive in self.program.drives] if self.speeds else ()
-        return self.water.duty(running, volume_m3, speeds)
+    def duty_alone(self, running: tuple[bool, ...], volume_m3: float, speed: float | None) -> tuple[float, float]:
+        """The flow and the power of these pumps under level control, with any drives as near as they go to `speed`."""
+        speeds = [min(max(speed or d.fallback_speed, d.min_speed), d.max_speed) for d in self.program.drives]
+        return self.water.duty(running, volume_m3, speeds if self.speeds else ())
 
     def rated_limit_kw(self, max_power_kw: float) -> float:
         """A limit as the PLC must be given it. It adds up ratings, but pumps on one main may draw less together."""
@@ -196,7 +196,8 @@ def _program(station: Station, water: Water, stagger_s: float) -> Program:
             max_starts_per_hour=pump.max_starts_per_hour or 0,
         )
         if speed := pump.speed:
-            drive = replace(drive, min_speed=speed.min, max_speed=speed.max, fallback_speed=speed.fallback)
+            fallback = (station.timer and station.timer.speed) or speed.fallback
+            drive = replace(drive, min_speed=speed.min, max_speed=speed.max, fallback_speed=fallback)
         drives.append(drive)
     return Program(
         drives=drives,

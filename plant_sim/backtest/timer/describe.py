@@ -52,6 +52,8 @@ def as_toml(station: Station, timer: Timer) -> str:
 
     plain = every[0]
     lines = ["[level_control]", *levels(plain)]
+    if timer.speed:
+        lines.insert(0, f'# Also give each drive\'s speed the key fallback = "{timer.speed:.0%}"')
     for row in every:
         if (row.start_m, row.stop_m) != (plain.start_m, plain.stop_m):
             when = {"months": row.months, "days": row.days, "hours": row.hours}

@@ -58,10 +58,7 @@ def describe(plant: Plant, conditions: Conditions, limits_m3: tuple[Floats, Floa
     def ticks(seconds: list[float]) -> Ints:
         return np.ceil(np.array(seconds) / tick_s - 1e-9).astype(np.int64)
 
-    shares = np.linspace(-0.5, 1.5, _KNOTS)
-    volumes_m3 = reservoir.min_m3 + reservoir.band_m3 * (1 - shares if station.fills else shares)
-    sets = [running[::-1] for running in product((False, True), repeat=len(drives))]
-    duties = np.array([[plant.duty_alone(running, volume) for volume in volumes_m3.tolist()] for running in sets])
+    fall, power_kw = duties(plant, None)
     aim_from, aim_to = urgencies(conditions.low_m3, conditions.high_m3)
     least, most = urgencies(*limits_m3)
     caps_kw, cap = np.unique(np.minimum(conditions.max_power_kw, station.pumps.max_power_kw), return_inverse=True)
@@ -77,8 +74,8 @@ def describe(plant: Plant, conditions: Conditions, limits_m3: tuple[Floats, Floa
         most=most,
         pumps_out=conditions.pumps_out,
         max_power_kw=np.array([plant.rated_limit_kw(cap_kw) + _SLACK_KW for cap_kw in caps_kw.tolist()])[cap],
-        fall=duties[:, :, 0] * tick_s / reservoir.band_m3,
-        power_kw=duties[:, :, 1].copy(),
+        fall=fall,
+        power_kw=power_kw,
         rank=np.array([drive.rank for drive in drives], np.int64),
         rated_kw=np.array([drive.power_kw for drive in drives], float),
         run_ticks=ticks([drive.min_run_s for drive in drives]),
@@ -88,6 +85,15 @@ def describe(plant: Plant, conditions: Conditions, limits_m3: tuple[Floats, Floa
         min_running=station.pumps.min_running,
         max_running=station.pumps.max_running,
     )
+
+
+def duties(plant: Plant, speed: float | None) -> tuple[Floats, Floats]:
+    """`fall` and `power_kw`, with any drives at this speed, or at their fallback speeds."""
+    station, reservoir, shares = plant.station, plant.station.reservoir, np.linspace(-0.5, 1.5, _KNOTS)
+    volumes_m3 = (reservoir.min_m3 + reservoir.band_m3 * (1 - shares if station.fills else shares)).tolist()
+    sets = [running[::-1] for running in product((False, True), repeat=len(station.pumps.each))]
+    table = np.array([[plant.duty_alone(running, volume, speed) for volume in volumes_m3] for running in sets])
+    return table[:, :, 0] * plant.tick_s / reservoir.band_m3, table[:, :, 1].copy()
 
 
 @kernel

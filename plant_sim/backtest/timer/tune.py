@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from controller.control.plan.planner import STRAY_M3
 from controller.model.calendar import Timetable
 from controller.model.level_control import SetPoint, Timer
+from controller.model.station import Station
 from controller.solver.problem import Floats, Ints
 from plant_sim.backtest.timer import clocks, quick
 from plant_sim.backtest.timer.clocks import Clock
@@ -25,6 +27,7 @@ _WIDTHS = (0.1, 0.3, 0.6)  # of a first guess's cycle, as shares of the room tha
 _NUDGES = (24, 12, 6, 3, 1)
 _MOST_PASSES = 3  # at each size of nudge; a fourth has seldom anything left to find
 _FINALISTS = 2  # one for each core of a small machine
+_SPEED_STEP = 5  # in percent, between the speeds that are tried for the drives
 _BILLED_S = 300  # the shortest window of any demand charge
 
 
@@ -47,6 +50,7 @@ class _Entry:
     result: _Tried
     clock: Clock
     points: Ints
+    speed: float | None  # of the drives; None for their fallback speeds
 
 
 def tune(plant: Plant, ticks: int, terms: Terms) -> Timer:
@@ -56,9 +60,12 @@ def tune(plant: Plant, ticks: int, terms: Terms) -> Timer:
     with ThreadPoolExecutor(_FINALISTS) as pool:  # the simulation releases the GIL
         guesses = sorted(pool.map(bench.guess, bench.clocks), key=lambda entry: entry.result)
         best = min(pool.map(bench.refine, guesses[:_FINALISTS]), key=lambda entry: entry.result)
+        if bench.speeds:
+            guesses = sorted(pool.map(partial(bench.guess, best.clock), bench.speeds), key=lambda entry: entry.result)
+            best = min(best, *pool.map(bench.refine, guesses[:_FINALISTS]), key=lambda entry: entry.result)
     shares = (100 - best.points if station.fills else best.points) / 100
     sets = tuple(tuple(SetPoint(start, stop) for start, stop in one.T.tolist()) for one in shares)
-    return Timer(sets, Timetable(station.calendar, best.clock.table.astype(float)))
+    return Timer(sets, Timetable(station.calendar, best.clock.table.astype(float)), best.speed)
 
 
 class _Bench:
@@ -70,6 +77,8 @@ class _Bench:
         self._edges = edges = plant.utc_s + plant.tick_s * np.arange(ticks + 1.0)
         coming, (low_m3, high_m3) = conditions(station, plant.truth, edges), limits(station, edges[:-1])
         self._works = quick.describe(plant, coming, (low_m3 - STRAY_M3, high_m3 + STRAY_M3))
+        self.speeds = _speeds(station)
+        self._duties = {speed: quick.duties(plant, speed) for speed in (None, *self.speeds)}
         self._place = clocks.places(station, edges[:-1])
         self._stages = min(station.pumps.max_running, len(station.pumps.each))
         self._top = max(int(100 * (1 - terms.reserve_m3 / station.reservoir.band_m3) + 1e-6), _LEAST_GAP)
@@ -83,9 +92,9 @@ class _Bench:
         irregular = bool(station.tariff.spot or site_kw.any())
         self.clocks = clocks.candidates(station, self._place, (price + worth) / 2, edges[-1] - edges[0], irregular)
 
-    def guess(self, clock: Clock) -> _Entry:
+    def guess(self, clock: Clock, speed: float | None = None) -> _Entry:
         in_force = clock.table.ravel()[self._place]
-        entries = (_Entry(self._try(in_force, points), clock, points) for points in self._shapes(clock))
+        entries = (_Entry(self._try(in_force, points, speed), clock, points, speed) for points in self._shapes(clock))
         return min(entries, key=lambda entry: entry.result)
 
     def refine(self, entry: _Entry) -> _Entry:
@@ -99,12 +108,12 @@ class _Bench:
                 for move in moves:
                     while (nudged := self._tidy(points + size * move)).tobytes() not in tried:
                         tried.add(nudged.tobytes())
-                        if (result := self._try(in_force, nudged)) >= best:
+                        if (result := self._try(in_force, nudged, entry.speed)) >= best:
                             break
                         best, points = result, nudged
                 if best == before:
                     break
-        return _Entry(best, entry.clock, points)
+        return _Entry(best, entry.clock, points, entry.speed)
 
     def _shapes(self, clock: Clock) -> Iterator[Ints]:
         """Today's set points throughout; then some pumps eager in the cheaper sets, and all holding off elsewhere."""
@@ -128,11 +137,11 @@ class _Bench:
         points[:, 1] = np.minimum(np.maximum(points[:, 1], 0), points[:, 0] - _LEAST_GAP)
         return points
 
-    def _try(self, in_force: Ints, points: Ints) -> _Tried:
+    def _try(self, in_force: Ints, points: Ints, speed: float | None) -> _Tried:
         power_kw, terms = np.empty(len(in_force)), self._terms
-        urgency, starts, faults = quick.simulate(
-            self._works, in_force, points[:, 0] / 100, points[:, 1] / 100, power_kw
-        )
+        fall, draw_kw = self._duties[speed]
+        works = self._works._replace(fall=fall, power_kw=draw_kw)
+        urgency, starts, faults = quick.simulate(works, in_force, points[:, 0] / 100, points[:, 1] / 100, power_kw)
         bill = float(np.einsum("i,i", power_kw, self._cost_per_kw)) if self._linear else self._bill(power_kw)
         owed = urgency * self._station.reservoir.band_m3 * terms.water_per_m3
         excess_ticks = max(faults - terms.minutes_out_of_band * 60 / self._tick_s, 0)
@@ -149,6 +158,13 @@ class _Bench:
         full_kw = np.full(len(self._cost_per_kw), self._works.power_kw.max())
         added = self._bill(full_kw) - self._bill(0 * full_kw)
         return bool(np.isclose(added, full_kw @ self._cost_per_kw, rtol=1e-4))
+
+
+def _speeds(station: Station) -> list[float]:
+    """Round percentages that every drive can run at. Without them, MPC would get the credit for slowing a pump."""
+    drives = [pump.speed for pump in station.pumps.each if pump.speed]
+    speeds = [percent / 100 for percent in range(_SPEED_STEP, 101, _SPEED_STEP)] if drives else []
+    return [speed for speed in speeds if all(drive.min <= speed <= drive.max for drive in drives)]
 
 
 def _moves(shape: tuple[int, ...]) -> Iterator[Ints]:

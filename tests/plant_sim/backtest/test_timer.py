@@ -90,6 +90,16 @@ def test_the_tuned_timer_holds_down_a_demand_peak():
     assert bill(tuned(plant)).peak_power_kw == 300 < bill(tuned(station(*one_pump_will_do))).peak_power_kw
 
 
+def test_the_tuned_timer_slows_the_drives_where_friction_makes_that_pay():
+    plant = tuned(
+        station('tariff={currency="GBP", price_per_kwh=0.2}', path=ROOT / "deploy/examples/variable-speed.toml")
+    )
+    trace, at_fallback = alone(plant), replace(plant, timer=replace(plant.timer, speed=None))
+    assert trace.speeds.max() == pytest.approx(plant.timer.speed) and plant.timer.speed < 0.95
+    assert bill(plant).corrected_total < 0.95 * bill(at_fallback).corrected_total
+    assert f'fallback = "{plant.timer.speed:.0%}"' in describe.as_toml(plant, plant.timer)
+
+
 def test_on_market_prices_the_timer_follows_the_usual_shape_of_the_day():
     plant = station(ROOMY, 'tariff={currency="ZAR", price_per_kwh=0}')
     hours = np.arange(72)
