@@ -37,7 +37,10 @@ class Echo(NamedTuple):
 
     def may_be_obeyed(self, control: Control, now_s: float) -> bool:
         """Whether a beat was sent within the PLC's time-out, seen to stand or not."""
-        return any(write.beat is not None and now_s - write.at_s < control.fallback_s for write in self.writes[::-1])
+        for write in reversed(self.writes):
+            if write.beat is not None:
+                return now_s - write.at_s < control.fallback_s
+        return False
 
 
 def note_sent(echo: Echo, sent: Sent | None, at_s: float) -> Echo:
@@ -121,9 +124,11 @@ def _problem(echo: Echo, sent: Sent | None) -> str:
         return sent.problem
     if echo.overwritten:
         return f"{echo.overwritten}'s command does not stay as written"
+    if len(echo.writes) < _PATIENCE or echo.writes[-_PATIENCE].at_s <= echo.confirmed_s:
+        return ""
     unanswered = [write for write in echo.writes if write.at_s > echo.confirmed_s]
     if sum(write.beat is not None for write in unanswered) >= _PATIENCE:
         return "the heartbeat is accepted, but never arrives"
-    if len(unanswered) >= _PATIENCE and all(write.beat is None for write in unanswered[-_PATIENCE:]):
+    if all(write.beat is None for write in unanswered[-_PATIENCE:]):
         return "the commands do not read back as written"
     return ""

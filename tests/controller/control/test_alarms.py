@@ -12,6 +12,7 @@ def test_every_alarm_in_the_table_is_raised_somewhere_and_says_what_to_do():
 
 
 def test_the_page_on_failures_lists_every_alarm_with_its_effect():
-    rows = re.findall(r"(?m)^\| `(\w+)` \|[^|]*\| ([^|]*)\|", (ROOT / "docs/failures.md").read_text())
+    section = (ROOT / "docs/failures.md").read_text().partition("## Alarms")[2]
+    rows = re.findall(r"(?m)^\| `(\w+)` \|[^|]*\| ([^|]*)\|", section)
     assert [code for code, _ in rows] == list(ALARMS)
     assert all(text.lower().startswith(ALARMS[code].effect.value.split()[0]) for code, text in rows)

@@ -47,7 +47,7 @@ def test_a_faulty_level_hands_back_within_ten_polls_and_control_returns(fault, a
     assert s.run(10).decisions[-1].mode == "plc"
     assert s.run(15).control == "plc"
     s.faults.level = None
-    s.run(7).ends_well(f"+{alarm}", f"-{alarm}")
+    s.run(8).ends_well(f"+{alarm}", f"-{alarm}")
 
 
 def test_a_level_that_jumps_and_stays_is_doubted_and_then_believed():

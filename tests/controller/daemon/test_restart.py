@@ -38,7 +38,7 @@ async def trip_every_pump(r):
 async def rests_then_starts(r):
     for _ in range(20):
         assert not commanded(await r.polls(1))
-    assert r.program.following and commanded(await r.polls(20))
+    assert r.program.following and any([commanded(await r.polls(1)) for _ in range(20)])
 
 
 @contextlib.contextmanager

@@ -44,7 +44,7 @@ async def test_a_daemon_carries_on_with_its_timers_hours_pattern_and_peak(tmp_pa
     released(tmp_path / "state", "format_1_day.sql")
     settings = "tariff.demand_charge={price_per_kw=1}", "pumps[].min_rest=45 min"
     async with rig(tmp_path, *settings, start=1748856780.0) as r:
-        r.plant.water.volume_m3 = 1290.0
+        r.plant.water.volume_m3, r.program.drives[1].stopped_s = 1290.0, 60.0
         r.plant.faults.out_of_auto, r.plant.faults.extra_inflow_m3s = {0, 2}, -0.28
         first = (await r.polls(1)).snapshot
         pattern = first.state.reservoir.flows.pattern

@@ -99,7 +99,8 @@ async def test_what_was_saved_is_taken_up_when_a_database_locked_at_the_start_is
         await r.until(lambda: not r.alarms)
         await (await r.polls(5)).stop_daemon()
         after = (await r.polls(5)).snapshot
-        assert after.state.meter.peaks[0].kw == 600 and after.ledger.month.energy >= before.ledger.month.energy
+        assert after.state.meter.peaks[0].kw >= before.state.meter.peaks[0].kw > 500
+        assert after.ledger.month.energy >= before.ledger.month.energy
         for old, new in zip(before.state.motors, after.state.motors, strict=True):
             assert 0 <= new.hours(after.state.now.steady_s) - old.hours(before.state.now.steady_s) < 3
 

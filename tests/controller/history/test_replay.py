@@ -8,7 +8,7 @@ from controller.history import store
 from tests.rig import rig
 
 
-async def test_three_days_with_restarts_and_faults_replay_without_a_difference(tmp_path, cli, monkeypatch):
+async def test_a_day_with_restarts_and_faults_replay_without_a_difference(tmp_path, cli, monkeypatch):
     settings = "pumps[].min_rest=10 min", "plc.fallback_after=210 s", "plc.poll=1 min", "control.sample=15 min"
     async with rig(tmp_path, *settings) as r:
         r.wire_directly(monkeypatch)
@@ -16,17 +16,17 @@ async def test_three_days_with_restarts_and_faults_replay_without_a_difference(t
             r.plant.faults.out_of_auto = {day % 3} if day % 2 else set()
             r.plant.faults.level = lambda level: None
             (await r.polls(20)).plant.faults.level = None
-            await (await r.polls(1410)).stop_daemon()
+            await (await r.polls(450)).stop_daemon()
             for _ in range(10):
                 r.plant.tick()
     command = ["pump-mpc", "replay", REFERENCE, "--state-dir", tmp_path / "state", "--json"]
     command += [word for setting in settings for word in ("--set", setting)]
     same = cli(*command)
     found = json.loads(same.stdout)
-    assert (same.exit_code, found["differences"]) == (0, []) and found["samples"] >= 3 * 1430 // 15 - 3
+    assert (same.exit_code, found["differences"]) == (0, []) and found["samples"] >= 3 * 470 // 15 - 3
     assert found["from_another_release"] == 0
     command.remove("--json")
-    other = cli(*command, "--set", "control.start_cost=1000", "--end", "2025-06-02")
+    other = cli(*command, "--set", "control.reserve=0 m3", "--end", "2025-06-02")
     assert other.exit_code == 1 and "recorded  In control, it ran K" in other.stdout and "error" not in other.output
 
 

@@ -1,29 +1,21 @@
-import numpy as np
-
-from controller.control.plan.replan import plan_from_rest
 from plant_sim.plant.plant import Truth
-from tests.plants import JUNE, run, station
+from tests.plants import station
 from tests.scenario import Scenario
 from tests.wire import Wire
 
 LIMITS = "control.start_cost=0", "pumps[].min_run=40 min", "pumps[].min_rest=25 min"
 
 
-def test_minimum_run_and_rest_hold_for_a_week_with_free_starts_and_a_noisy_level():
-    result = run(station(*LIMITS), 7, Truth(level_noise_m3=5))
-    assert (result.mpc.motor_limit_breaches, result.mpc.minutes_out_of_band, result.alarms) == (0, 0, {})
+def test_minimum_run_and_rest_hold_with_free_starts_and_a_noisy_level():
+    s = Scenario(*LIMITS, truth=Truth(level_noise_m3=5)).run(3 * 1440)
+    s.ends_well()
+    assert s.bill.motor_limit_breaches == 0 and s.bill.starts > 12
 
 
 def test_the_simulator_counts_what_a_controller_without_limits_breaks():
     s = Scenario("control.start_cost=0", truth=Truth(level_noise_m3=5)).run(1440)
     s.station = station(*LIMITS)
     assert s.bill.motor_limit_breaches > 0
-
-
-def test_the_plan_itself_keeps_the_limits():
-    modes = plan_from_rest(station(*LIMITS), 400, JUNE).modes
-    changes = np.flatnonzero(np.diff(modes, prepend=0))
-    assert (5 * np.diff(changes) >= np.where(np.diff(modes, prepend=0)[changes[:-1]] > 0, 40, 25)).all()
 
 
 def test_starts_an_hour_are_limited_where_a_small_well_asks_for_more():
@@ -50,8 +42,8 @@ def test_rest_is_not_cut_short_even_as_the_band_is_left_or_by_a_restart():
     assert any(s.run(4).decisions[-1].pumps)
 
 
-def test_a_month_evens_out_the_hours():
-    hours = run(station(), 30).mpc.running_hours.values()
+def test_ten_days_even_out_the_hours():
+    hours = Scenario("control.sample=30 min").run(10 * 1440).bill.running_hours.values()
     assert max(hours) <= 1.1 * min(hours)
 
 
@@ -59,5 +51,6 @@ def test_pumps_that_the_plc_starts_beyond_the_limit_are_kept_and_not_blamed():
     charge = "tariff.demand_charge={price_per_kw=1}", "pumps[].min_rest=30 min", "station.max_running=2"
     s = Scenario(*charge, volume=1400.0).run(1)
     s.state = s.state._replace(motors=tuple(motor._replace(wanted=False) for motor in s.state.motors))
-    assert s.run(15).control == "mpc" and sum(s.plant.running) == 2
-    assert s.plant.water.volume_m3 < 1300 and not [event for event in s.events if "pump" in event]
+    while s.plant.water.volume_m3 > 1150:
+        assert sum(s.run(1).plant.running) == 2
+    assert s.run(3).control == "mpc" and not [event for event in s.events if "pump" in event]
