@@ -16,6 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 RELEASE = "8fe181a"
 PACKAGES = "systemd,systemd-sysv,dbus,udev,linux-image-cloud-amd64,python3-venv,tzdata"
+CPU = "generic"  # for numba, so that what is compiled outside the machine serves inside it
 LONGEST_RUN_S = 4 * 3600
 MARK = "[checks] "  # checks.py begins its lines with this, to tell them from the console's others
 CHECKS_UNIT = """\
@@ -66,6 +67,13 @@ def install_release(debian):
     shutil.rmtree(debian / "srv/release")
 
 
+def compile_release(debian):
+    """Its solver, which would take minutes under emulation. This checkout's is compiled there, inside its unit."""
+    station = next(debian.glob("opt/pump-mpc/lib/*/site-packages/controller/config/reference.toml"))
+    plan = "/opt/pump-mpc/bin/pump-mpc", "plan", Path("/", station.relative_to(debian)), "--volume", "1 ML"
+    run(shutil.which("chroot"), debian, *plan, env={"NUMBA_CACHE_DIR": "/var/cache/pump-mpc/r1", "NUMBA_CPU_NAME": CPU})
+
+
 def once(stamp, what, work):
     if not stamp.exists():
         print(what, flush=True)
@@ -85,7 +93,7 @@ def make_disk(debian, disk):
 def boot(debian, disk, console):
     """Whether every check passed."""
     options = "root=/dev/vda rw console=ttyS0 quiet panic=-1 systemd.wants=checks.service"
-    options += " systemd.mask=serial-getty@ttyS0.service"
+    options += f" systemd.mask=serial-getty@ttyS0.service systemd.setenv=NUMBA_CPU_NAME={CPU}"
     command = [
         *("qemu-system-x86_64", "-accel", "tcg", "-cpu", "Nehalem", "-m", "3G", "-device", "virtio-rng-pci"),
         # Its clock counts instructions, at 1 ns each, so a slow or busy host trips no watchdog and no time-out.
@@ -126,6 +134,7 @@ def main():
     debian, disk, console = work / "debian", work / "disk.img", work / "console.log"
     once(work / "has-debian", "Installing Debian", lambda: install_debian(debian, arguments.mirror))
     once(work / f"has-{RELEASE}", f"Installing {RELEASE}", lambda: install_release(debian))
+    once(work / f"has-{RELEASE}-compiled", "Compiling its solver", lambda: compile_release(debian))
     print("Bundling this checkout", flush=True)
     make_disk(debian, disk)
     print(f"Booting. The console is in {console}", flush=True)
