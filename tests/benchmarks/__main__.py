@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from tests.benchmarks import commands, decade, harm, savings, soak, solvers
+from tests.benchmarks import commands, decade, harm, pumps, savings, soak, solvers
 from tests.benchmarks.measure import Report
 
 parts = [
@@ -11,6 +11,12 @@ parts = [
     solvers.soft_limits,
     solvers.horizon,
     solvers.general,
+    solvers.effort,
+    pumps.curves,
+    pumps.week,
+    pumps.released,
+    pumps.speeds,
+    pumps.compiling,
     commands.start_up,
     commands.backtest_time,
     savings.savings,
