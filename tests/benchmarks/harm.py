@@ -34,7 +34,9 @@ def surges(report, seeds=range(24)):
 
 def tariffs(report, seeds=range(100, 115)):
     for seed in seeds:
-        result = whole_backtest(random_case(seed, 7, random_tariff(seed)))
+        tariff = random_tariff(seed)
+        days = 31 if "demand_charge" in tariff else 7  # a peak is bought for the whole month
+        result = whole_backtest(random_case(seed, days, tariff))
         mpc, timer = (
             bill.corrected_total + bill.starts * result.start_cost for bill in (result.mpc, result.timer_control)
         )
