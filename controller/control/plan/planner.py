@@ -11,10 +11,11 @@ from controller.control.plan.rules import Rules, rules
 from controller.control.plan.situation import Situation, Stages
 from controller.model.station import Station
 from controller.solver.paper import solve_as_published
-from controller.solver.problem import Floats, Ints, Problem, on_lattice, thorough
+from controller.solver.problem import Floats, Ints, Problem, on_lattice, quick, thorough
 from controller.solver.solve import Route, follow, solve
 
 STRAY_M3 = 1e-3  # less than a litre outside the band is rounding
+_NEAR_S = 48 * 3600.0  # what lies further ahead bears on the first move only through the worth of stored water
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,8 @@ def make_plan(station: Station, now: Situation, as_published: bool = False, read
     stages = look_ahead(station, now)
     broken = rules(station, now, stages.edges_s, stages.costs)
     problem = posing.pose(station, now, stages, broken)
-    effort = thorough(*problem.surcharge.shape) if read_whole else None
+    count, modes = problem.surcharge.shape
+    effort = thorough(count, modes) if read_whole else quick(modes, near=round(_NEAR_S / now.stage_s))
     route = _published(station, now, stages, broken, problem) if as_published else solve(problem, effort)
 
     slope, curvature, centre = problem.terminal
