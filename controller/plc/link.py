@@ -205,7 +205,8 @@ class Link:
 
     async def publish(self, state: State, next_change_utc_s: float | None) -> None:
         """Write the tags for SCADA, if the site has any. Never raises."""
-        await self._scada.publish(for_scada(state, next_change_utc_s))
+        to_next_change_s = None if next_change_utc_s is None else next_change_utc_s - state.now.utc_s
+        await self._scada.publish(for_scada(state.phase, state.alarms, to_next_change_s))
 
     async def release(self, keeping: Station) -> str:
         """Clear the commands that the next link will not write, since its heartbeat would vouch for them too.

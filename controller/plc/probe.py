@@ -144,7 +144,9 @@ def _wrong_value(station: Station, tag: Tag, was: Description, now: Description)
         full_speed, key = plc.tags.pumps[tag.pump].full_speed, f"pumps[{tag.pump}].tags.full_speed"
         if not 0 <= number <= MOST_SPEED * full_speed:
             return f"reads {number:.4g}, and the rated speed is {full_speed:g}. Check {key}."
-        if tag.written and isinstance(now.value.raw, int) and full_speed < _FEWEST_SPEED_STEPS:
+        if tag.written and now.largest < full_speed:
+            return f"holds at most {now.largest:g}, and the rated speed is {full_speed:g}. Check its type, and {key}."
+        if tag.written and full_speed < _FEWEST_SPEED_STEPS * now.step:
             return f"is an integer, too coarse for a rated speed of {full_speed:g}. Use a finer unit, or check {key}."
     return ""
 

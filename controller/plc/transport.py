@@ -61,6 +61,8 @@ class Value(NamedTuple):
     def shown(self) -> str:
         if self.raw is None:
             return self.status
+        if isinstance(self.raw, list):
+            return f"{len(self.raw)} elements"
         return f"{self.raw:.6g}" if isinstance(self.raw, float) else repr(printable(self.raw))[:60]
 
 
@@ -68,6 +70,8 @@ class Description(NamedTuple):
     value: Value
     type: str
     writable: bool
+    largest: float = math.inf  # that it can hold
+    step: float = 0.0  # between the values that it can hold; zero for a float
 
 
 class Transport(Protocol):

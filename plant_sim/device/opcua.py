@@ -25,7 +25,7 @@ from plant_sim.device.sessions import DeviceServer
 from plant_sim.plant.plant import Plant
 
 _URI, _NAMESPACE = "urn:pump-sim:server", "urn:pump-sim:plc"
-_FOLLOWING = "s=Station.Following", "s=Plc.Following"  # served whether or not the file names them
+_FOLLOWING = "s=Station.Following"  # served whether or not the file names it
 _ARRAY_LENGTH = 8  # at least, as in the PLC block
 
 
@@ -44,7 +44,7 @@ def simulated_plc(station: Station, port: int) -> Plc:
             remote="s=Station.Remote",
             heartbeat="s=Mpc.Heartbeat",
             plc_heartbeat="s=Plc.Heartbeat",
-            following=_FOLLOWING[0],
+            following=_FOLLOWING,
             inflow=None,
             outflow=None,
             pumps=tuple(pumps),
@@ -82,7 +82,7 @@ class _Listener(BinaryServer):
 class PlcServer(Server):
     def __init__(self, plant: Plant, plc: Plc, device: Device) -> None:
         super().__init__(plant, plc, device)
-        self.memory.points += [self.memory.point(Tag("following", None, node)) for node in _FOLLOWING]
+        self.memory.points.append(self.memory.point(Tag("following", None, _FOLLOWING)))
         self.inner = DeviceServer(device, self.memory, plc.tags.level)
         self._server = asyncua.Server(self.inner)
 

@@ -2,9 +2,8 @@
 
 import math
 
-from controller.control import alarms
+from controller.control.alarms import Entry, raised
 from controller.control.handover import CONDUCT, Mode, Phase
-from controller.control.state import State
 
 STOPPED = 0
 STATES = {
@@ -39,13 +38,13 @@ _BIT_OF = {code: bit for bit, codes in enumerate(ALARM_BITS) for code in codes}
 NO_CHANGE = 9999  # minutes
 
 
-def for_scada(state: State, next_change_utc_s: float | None) -> dict[str, int]:
+def for_scada(phase: Phase, alarms: tuple[Entry, ...], to_next_change_s: float | None) -> dict[str, int]:
     """By the tags' roles. Nothing in shadow mode, or while another daemon may be writing its own."""
-    is_rival = any(entry.code == "other_daemon" for entry in state.alarms) and state.phase is Phase.HANDED_BACK
-    if state.phase is Phase.SHADOW or is_rival:
+    is_rival = any(entry.code == "other_daemon" for entry in alarms) and phase is Phase.HANDED_BACK
+    if phase is Phase.SHADOW or is_rival:
         return {}
-    bits = {_BIT_OF.get(entry.code, OTHER_BIT) for entry in alarms.raised(state.alarms)}
+    bits = {_BIT_OF.get(entry.code, OTHER_BIT) for entry in raised(alarms)}
     minutes = NO_CHANGE
-    if next_change_utc_s is not None and CONDUCT[state.phase].mode is Mode.MPC:
-        minutes = min(max(math.ceil((next_change_utc_s - state.now.utc_s) / 60), 0), NO_CHANGE)
-    return {"state": STATES[state.phase], "alarms": sum(1 << bit for bit in bits), "next_change": minutes}
+    if to_next_change_s is not None and CONDUCT[phase].mode is Mode.MPC:
+        minutes = min(max(math.ceil(to_next_change_s / 60), 0), NO_CHANGE)
+    return {"state": STATES[phase], "alarms": sum(1 << bit for bit in bits), "next_change": minutes}

@@ -60,7 +60,8 @@ class Modbus:
         descriptions = []
         for register, value in zip(map(_parse, tags), await self.read(tags), strict=True):
             kind = "Boolean" if register.kind == "bit" else register.kind
-            descriptions.append(Description(value, kind, _is_writable(register)))
+            step = 0.0 if kind.startswith("float") else abs(register.scale)
+            descriptions.append(Description(value, kind, _is_writable(register), register.largest, step))
         return descriptions
 
     async def write(self, values: Mapping[str, float]) -> dict[str, str]:

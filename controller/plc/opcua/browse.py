@@ -46,8 +46,8 @@ async def browse(plc: Plc, match: str) -> tuple[list[Variable], bool]:
 
 
 def _with_elements(namespace: str, tag: str, description: Description) -> list[Variable]:
-    value, kind, writable = description
-    whole = Variable(namespace, tag, kind, value.raw, value.status, writable)
+    value, kind = description.value, description.type
+    whole = Variable(namespace, tag, kind, value.raw, value.status, description.writable)
     elements = value.raw[:_MOST_ELEMENTS] if isinstance(value.raw, list) else []
     kind = kind.removesuffix("[]")
     return [whole, *(whole._replace(tag=f"{tag};index={i}", type=kind, value=raw) for i, raw in enumerate(elements))]

@@ -89,7 +89,7 @@ class OpcUa:
         for tag, value, level in zip(tags, values, access, strict=True):
             kind = self._types.get(tag, "?") + "[]" * isinstance(value.raw, list)
             writable = bool((good(level) or 0) & _WRITE_BIT) and tag not in self._whole_only
-            descriptions.append(Description(value, kind, writable))
+            descriptions.append(Description(value, kind, writable, self.largest(tag), float(kind in _LARGEST)))
         return descriptions
 
     async def write(self, values: Mapping[str, float]) -> dict[str, str]:
