@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.series import choose, measures, words
+from controller.series import choose, clocks, measures, words
 from controller.series.kinds import Kind
 from controller.series.layout import Layout, UnclearError, explained, listed, printable
 from controller.series.rows import LIMIT_MB
@@ -201,6 +201,8 @@ def _shares(signal: Signal, rows: Selection, decimal: str | None) -> Samples:
             line = int(table.lines[(codes == code).argmax()])
             raise UnclearError(f'in "{signal.name}", does "{text[:40]}" mean on or off? Write 1 or 0.', line=line)
     samples = in_order(rows, without_sentinels(values, is_price=False))
+    if rows.times.edge == "end":  # it tells of the time before its stamp
+        samples = replace(samples, utc_s=samples.utc_s - clocks.usual_step_s(samples.utc_s))
     known = samples.values[np.isfinite(samples.values)]
     if _DRAWS.found_in(signal.name) or measures.other_kind(signal.name, "inflow") in ("in A", "a power"):
         floor = 0.1 * np.percentile(known, 99.9)

@@ -158,7 +158,9 @@ def _instants(work: Clockwork, line: Timeline, zone: tzinfo, edge: Edge) -> tupl
             utc_s[rows], skipped = clocks.to_utc(wall_s, own, lines, flags)
             unreal += rows[skipped].tolist()
     if not work.layout.timezone and line.periods is None and not any(line.marks):
-        clocks.check_keeps_summer_time(line.wall_s, utc_s, zone, work.table.lines)
+        real = np.ones(len(utc_s), bool)
+        real[unreal] = False  # some files keep an empty row for the hour that is skipped
+        clocks.check_keeps_summer_time(line.wall_s[real], utc_s[real], zone, work.table.lines[real])
     return utc_s, np.array(unreal, np.int64)
 
 

@@ -132,7 +132,7 @@ def test_the_published_prices_and_demands_read_as_their_sources_say():
     edges, prices, notes = read(SHARED / "data/smard_2024_hourly.csv", column="Deutschland/Luxemburg")
     assert (len(prices), round(np.mean(prices), 2), sum(p < 0 for p in prices)) == (8784, 78.51, 457)
     assert (edges[0], edges[-1], notes) == ("2023-12-31T23:00", "2024-12-31T23:00", [])
-    town_edges, town, (note,) = read(SHARED / "data/town_demand_2024.csv", "")
+    town_edges, town, (note,) = read(SHARED / "data/town_demand_2024.csv", "", role="outflow")
     assert town_edges == edges and "66 h in all" in note
     book_edges, book, _ = read(SHARED / "data/bwdf_InflowData.xlsx", "", "Europe/Rome", column="DMA 5")
     first = book_edges.index("2022-01-02T23:00")  # 728 days earlier

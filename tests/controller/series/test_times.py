@@ -62,6 +62,12 @@ def test_a_flag_tells_the_doubled_hour_apart_whatever_the_order():
     assert (edges[0], edges[-1], values) == ("2025-11-02T05:00", "2025-11-02T09:00", [1, 2, 3, 4])
 
 
+def test_an_empty_row_for_the_hour_that_the_clocks_skip_is_no_gap():
+    rows = [f"2025-03-30 0{hour}:00,{price}" for hour, price in enumerate((1, 2, "", 3))]
+    edges, values, notes = read("¶".join(["Time,EUR/MWh", *rows]))
+    assert (edges[0], edges[-1], values, notes) == ("2025-03-29T23:00", "2025-03-30T02:00", [1, 2, 3], [])
+
+
 def test_hours_from_1_to_24_are_not_moved_twice_by_a_true_setting():
     text = "Date,Hour,EUR/MWh" + "".join(f"¶2025-08-20,{hour},{hour}.5" for hour in range(1, 25))
     assert read(text, stamp="end") == read(text)
