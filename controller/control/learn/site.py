@@ -16,6 +16,7 @@ _SLOTS = 48
 _STEADY_S = 300.0  # a spike shorter than this adds little to any demand window
 _LEAST_WEIGHT = 0.2  # a new day's share of the mean, as for the inflow
 _EXTREME_FADES = 0.1  # a day; a peak is billed for a month, so one quiet week must not erase a busy day
+_CAUTION = 0.5  # of the way from the expected load to the highest; the rest is left to shedding
 _SURPRISE_FADES_S = 2 * 3600.0  # as cloud does, or a batch of work
 
 
@@ -41,6 +42,11 @@ class Forecast(NamedTuple):
     mean: Floats
     low: Floats
     high: Floats
+
+    @property
+    def cautious(self) -> Floats:
+        """The load to leave room for under a cap."""
+        return self.mean + _CAUTION * (self.high - self.mean)
 
 
 def learn(station: Station, site: Site, load_kw: float, utc_s: float, seconds: float) -> Site:

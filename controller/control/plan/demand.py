@@ -10,17 +10,17 @@ from controller.control.learn.forecast import Flows
 from controller.control.learn.meter import Meter, peaks_of
 from controller.control.plan import demand_energy
 from controller.control.plan.demand_caps import Cap, MonthCaps, lasting_levels, month_caps
-from controller.control.plan.demand_outlook import Given
+from controller.control.plan.demand_outlook import Given, outlook
 from controller.model.calendar import DAY_S
 from controller.model.station import Station
 from controller.solver.problem import Floats
 
 _REVIEW_S = 6 * 3600.0  # a month's outlook changes slowly...
 _EARLY_REVIEW_S, _EARLY_DAYS = 3600.0, 2.0  # ...except while each hour is seen for the first time or two
+_SQUEEZED_REVIEW_S = 1800.0  # ...or while the rest of the site leaves the pumps too little room
 # A flow above the file's is believed to this share at first, since one busy hour or one shower may be all it is.
 _FIRST_TRUST, _TRUST_PER_DAY = 0.7, 0.1
 _HOLD_S, _HOLD_FLOW = 3600.0, 1.5  # a guess is not acted on if the band would last this long at this much more flow
-_CAUTION = 0.5  # of the way from the site's expected load to its highest; the rest is left to shedding
 _SWITCHING_S = 15.0  # a pump that stops at a window's start runs about this far into it, which is no reason to shed
 
 
@@ -58,7 +58,7 @@ def reviewed(station: Station, caps: Caps, now: Review) -> Caps:
     tariff = station.tariff
     if not (tariff.charges or tariff.has_tiers or tariff.netting_s is None) or _is_current(station, caps, now):
         return caps
-    given = Given(now.flows, now.meter.site, now.usable, now.margin_m3, _believed_share(station, now.flows, now.utc_s))
+    given = _given(station, now)
     later, later_s = dict(caps.later), caps.later_utc_s
     same = caps.months and now.utc_s < caps.months[0].end_s and now.usable == caps.usable
     if not (same and 0 <= now.utc_s - later_s < DAY_S and _days_seen(now.flows) >= _EARLY_DAYS):
@@ -77,8 +77,25 @@ def _is_current(station: Station, caps: Caps, now: Review) -> bool:
     this, age_s = caps.months[0], now.utc_s - caps.reviewed_utc_s
     if not 0 <= age_s < (_EARLY_REVIEW_S if _days_seen(now.flows) < _EARLY_DAYS else _REVIEW_S):
         return False
+    if age_s >= _SQUEEZED_REVIEW_S and _is_squeezed(station, this, now):
+        return False
     # Once one cap has been passed, others may be better raised or lowered.
     return age_s < _EARLY_REVIEW_S or all(_limit_kw(station, now.meter, this, cap) == cap.kw for cap in this.caps)
+
+
+def _given(station: Station, now: Review) -> Given:
+    share = _believed_share(station, now.flows, now.utc_s)
+    return Given(now.utc_s, now.flows, now.meter.site, now.usable, now.margin_m3, share)
+
+
+def _is_squeezed(station: Station, month: MonthCaps, now: Review) -> bool:
+    """Whether the site, as it is today, leaves too little under the caps. Raised early, a cap need not be raised far."""
+    if not month.caps or now.meter.site.load_kw is None:
+        return False
+    end_s = min(now.utc_s + DAY_S / 2, month.end_s)
+    coming = outlook(station, _given(station, now), (), now.utc_s, end_s, now.volume_m3)
+    _, short_m3 = coming.price({cap.gauge: _limit_kw(station, now.meter, month, cap) for cap in month.caps})
+    return short_m3 > 0
 
 
 def _days_seen(flows: Flows) -> float:
@@ -115,7 +132,7 @@ def stage_costs(station: Station, caps: Caps, meter: Meter, edges: Floats) -> Co
     site_kw = np.zeros(len(price))
     if site.exists(station, meter.site):
         load = site.forecast(station, meter.site, edges)
-        site_kw = load.mean + _CAUTION * (load.high - load.mean)
+        site_kw = load.cautious
         if meter.site.load_kw is not None:
             site_kw[0] = max(site_kw[0], meter.site.load_kw)
         if tariff.netting_s and load.low.min() < 0:
@@ -135,14 +152,16 @@ def stage_costs(station: Station, caps: Caps, meter: Meter, edges: Floats) -> Co
     return Costs(price, extra_cost, past_cap)
 
 
+def _pump_kw(station: Station) -> float:
+    return float(station.pumps.peak_kw.max()) / len(station.pumps.each)
+
+
 def _left_of_window(station: Station, meter: Meter, gauge: str, limit_kw: float, utc_s: float) -> tuple[float, float]:
     """When the window under way ends, and the mean power until then that keeps it to the limit."""
     window_s = station.tariff.gauges[gauge][0].window_s
     for window in meter.windows:
         if window.gauge == gauge and 1e-3 < window.end_s - utc_s <= window_s:
-            allowed_kws = limit_kw * window_s + _SWITCHING_S * float(station.pumps.peak_kw.max()) / len(
-                station.pumps.each
-            )
+            allowed_kws = limit_kw * window_s + _SWITCHING_S * _pump_kw(station)
             return window.end_s, (allowed_kws - window.kws) / (window.end_s - utc_s)
     return utc_s, limit_kw
 
@@ -175,21 +194,3 @@ def hold_kw(station: Station, meter: Meter, flows: Flows, volume_m3: float, utc_
     need_m3s = -station.pump_sign * _HOLD_FLOW * flows.estimate.inflow_m3s - room_m3 / _HOLD_S
     enough = (pumps.flow_m3s.min(axis=1) >= max(need_m3s, 1e-12)) & (pumps.counts.sum(axis=1) >= pumps.min_running)
     return max(paid_kw - site_kw, float(pumps.peak_kw[enough].min(initial=math.inf)))
-
-
-def review(
-    station: Station,
-    caps: Caps,
-    meter: Meter,
-    flows: Flows,
-    volume_m3: float,
-    margin_m3: float,
-    usable: tuple[int, ...],
-    utc_s: float,
-) -> Caps:
-    end_s = utc_s + station.control.horizon_s
-    return reviewed(station, caps, Review(utc_s, end_s, volume_m3, margin_m3, 0.0, flows, meter, usable))
-
-
-def surcharge(station: Station, charge: object, caps: Caps, meter: Meter, edges: Floats) -> Floats:
-    return stage_costs(station, caps, meter, edges).past_cap

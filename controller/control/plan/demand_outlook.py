@@ -19,6 +19,7 @@ from controller.solver.jit import kernel
 from controller.solver.problem import Floats, Ints
 
 _STAGE_S = 1800.0
+_NEAR_STAGES = 24  # in which the site's load is taken as plans take it, from what the meter shows now
 _MOST_MODES = 24
 # Where the site's load lies on successive days, from its usual lowest (-1) to its highest (1).
 _DAYS = np.array([0.0, 0.7, -0.7, 0.3, -1.0, 1.0, -0.3])
@@ -27,6 +28,7 @@ _DAYS = np.array([0.0, 0.7, -0.7, 0.3, -1.0, 1.0, -0.3])
 class Given(NamedTuple):
     """What all outlooks of one review share."""
 
+    utc_s: float
     flows: Flows
     site: Site
     usable: tuple[int, ...]  # modes
@@ -72,6 +74,9 @@ def outlook(
     mean, low, high = site.usual(station, given.site, edges)
     place = _DAYS[((edges[:-1] + station.calendar.offset_s(start_s)) // DAY_S % len(_DAYS)).astype(int)]
     site_kw = mean + place * np.where(place > 0, high - mean, mean - low)
+    if start_s == given.utc_s and given.site.load_kw is not None:
+        near = edges[: 1 + _NEAR_STAGES]
+        site_kw[: len(near) - 1] = site.forecast(station, given.site, near).cautious
     price = tariff.prices(edges)
     if extra:
         price = price + np.array(extra)[tariff.period.between(start_s, end_s).at(edges[:-1]).astype(int)]
@@ -81,7 +86,9 @@ def outlook(
 
     low_m3, high_m3 = station.reservoir.limits(edges)
     # Whole pumps for whole samples lose, on average, half of one such step of the band.
-    step_m3 = pumps.capacity_m3s / len(pumps.each) * station.control.sample_s
+    step_m3 = np.full(len(seconds), pumps.capacity_m3s / len(pumps.each) * station.control.sample_s)
+    if volume_m3 is not None:  # but not at first: a plan has fitted them in, and must not be taken to have failed
+        step_m3 = step_m3 * np.minimum((edges[1:] - start_s) / DAY_S, 1.0)
     half_m3 = np.maximum((high_m3 - low_m3) / 2 - given.margin_m3 - step_m3 / 4, (high_m3 - low_m3) / 4)
     middle_m3 = sign * (low_m3 + high_m3) / 2
     first_m3 = middle_m3[0] if volume_m3 is None else sign * volume_m3
