@@ -39,11 +39,6 @@ class Stillness(NamedTuple):
 
 
 class Meter(NamedTuple):
-    month_start_s: float = 0.0  # unused
-    month_end_s: float = 0.0  # unused
-    peak_kw: float = 0.0  # unused
-    window_end_s: float = 0.0  # unused
-    window_kws: float = 0.0  # unused
     peaks: tuple[Peak, ...] = ()
     windows: tuple[Window, ...] = ()
     month: int = 0

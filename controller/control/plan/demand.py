@@ -89,7 +89,7 @@ def _given(station: Station, now: Review) -> Given:
 
 
 def _is_squeezed(station: Station, month: MonthCaps, now: Review) -> bool:
-    """Whether the site, as it is today, leaves too little under the caps. Raised early, a cap need not be raised far."""
+    """Whether the site's load today leaves too little under the caps. Raised early, a cap need not be raised far."""
     if not month.caps or now.meter.site.load_kw is None:
         return False
     end_s = min(now.utc_s + DAY_S / 2, month.end_s)
