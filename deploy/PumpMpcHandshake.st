@@ -98,7 +98,7 @@ VAR
     SupplyLost : BOOL;                     (* every pump dropped out, and none has turned since *)
     LastStartS : LREAL := 1.0E9;
     Called : INT;
-    SinceS : ARRAY[1..8] OF LREAL;         (* since Run changed *)
+    SinceS : ARRAY[1..8] OF LREAL;         (* since Run changed, or the pump answered it *)
     StoppedS : ARRAY[1..8] OF LREAL;
     RunS : ARRAY[1..8] OF LREAL;
     StartAgeS : ARRAY[1..8, 1..20] OF LREAL;   (* newest first *)
@@ -322,6 +322,9 @@ DroppedOut := FALSE;
 FOR i := 1 TO PumpCount DO
     SinceS[i] := SinceS[i] + ElapsedS;
     IF Running[i] THEN
+        IF Run[i] AND NOT Answered[i] THEN (* its minimum run counts from now, however late it is *)
+            SinceS[i] := ElapsedS;
+        END_IF;
         StoppedS[i] := 0.0;
         RunS[i] := RunS[i] + ElapsedS;
         Answered[i] := Run[i];

@@ -34,7 +34,7 @@ class Drive:
     running: bool = False
     command: bool = False
     run: bool = False  # the output
-    since_s: float = NEVER_S  # since the output changed
+    since_s: float = NEVER_S  # since the output changed, or the motor answered it
     stopped_s: float = NEVER_S  # since the motor last turned
     run_s: float = 0.0
     start_ages_s: list[float] = field(default_factory=list)  # of the last hour's starts
@@ -174,6 +174,8 @@ class Program:
             if drive.start_ages_s:
                 drive.start_ages_s = [age + dt for age in drive.start_ages_s if age + dt < 3600]
             if drive.running:
+                if drive.run and not drive.answered:  # its minimum run counts from now, however late it is
+                    drive.since_s = dt
                 drive.stopped_s, drive.answered, drive.failed = 0.0, drive.run, False
                 drive.run_s += dt
                 active += 1

@@ -128,6 +128,15 @@ def test_outputs_do_not_gather_in_a_power_dip_even_with_no_rest(kind):
     assert [scan(plc, 0.9, 5) for _ in range(3)] == [1, 2, 3]
 
 
+@pytest.mark.parametrize("late_s", [30, 200])
+def test_a_minimum_run_counts_from_when_the_pump_began_to_turn(kind, late_s):
+    plc = make(kind, stages=STAGES[:1], max_running=1)
+    plc.drives[0].min_run_s = 100
+    plc.drives[1].available = plc.drives[2].available = False
+    assert (scan(plc, 0.65, late_s, stalled={0}), scan(plc, 0.65)) == (1, 1)
+    assert (scan(plc, 0.1, 98), scan(plc, 0.1)) == (1, 0)
+
+
 def test_a_pump_that_is_running_down_is_not_restarted(kind):
     plc = make(kind, rest_s=100, command=True)
     scan(plc, 0.5, 30, beat=True)
