@@ -96,7 +96,7 @@ def serve(
     device: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A behaviour of real PLCs.")] = None,
     settings: Settings = None,
 ) -> None:
-    """Serve the simulated PLC over OPC UA on loopback, in real time, until stopped."""
+    """Serve the simulated PLC over OPC UA or Modbus on loopback, in real time, until stopped."""
     import asyncio
 
     from controller.config.load import REFERENCE, load_without_prices

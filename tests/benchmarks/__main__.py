@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from tests.benchmarks import commands, decade, harm, pumps, savings, soak, solvers
+from tests.benchmarks import commands, decade, harm, pumps, savings, soak, solvers, tariffs
 from tests.benchmarks.measure import Report
 
 parts = [
@@ -23,6 +23,11 @@ parts = [
     savings.no_reserve,
     commands.year,
     commands.year_no_reserve,
+    tariffs.bills,
+    tariffs.demand_month,
+    tariffs.demand_year,
+    tariffs.solar,
+    tariffs.example_tariffs,
     harm.harm,
     decade.decade,
     soak.soak,
