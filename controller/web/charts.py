@@ -93,7 +93,7 @@ def figure(station: Station, runs: Sequence[Run], now_s: float | None = None, re
     span = canvas.wall(np.array([canvas.start_s, canvas.end_s]))
     layout = {
         "xaxis": {"type": "date", "anchor": "y3", "showgrid": False, "range": span},
-        "yaxis": _axis(f"Level, {units.level.name}", domain=[0.46, 1]),
+        "yaxis": _axis(f"Level, {units.level.name}", domain=[0.46, 1], autorangeoptions={"include": _headroom(canvas)}),
         "yaxis2": _axis("Pumps", domain=[0.23, 0.42], dtick=1 + pumps // 5, range=[-0.2, pumps + 0.2]),
         "yaxis3": _axis(f"{station.tariff.currency}/kWh", domain=[0, 0.19], rangemode="tozero"),
         "yaxis4": _volume_axis(canvas),
@@ -111,6 +111,13 @@ def figure(station: Station, runs: Sequence[Run], now_s: float | None = None, re
 def _axis(title: str, **more: Any) -> Plain:
     look = {"gridcolor": "#e3e6e9", "zeroline": False, "fixedrange": True, "automargin": True}
     return {"title": {"text": html.escape(title)}} | look | more  # plotly reads a little HTML in its labels
+
+
+def _headroom(canvas: _Canvas) -> float:
+    """A level far enough above the upper limit for the labels to fit between."""
+    reservoir = canvas.station.reservoir
+    low, high = canvas.levels(np.array([reservoir.min_m3, reservoir.max_m3])).tolist()
+    return float(high + 0.1 * (high - low))
 
 
 def _volume_axis(canvas: _Canvas) -> Plain:

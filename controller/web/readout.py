@@ -81,7 +81,7 @@ def _reservoir(status: Status, units: Units) -> list[Row]:
     if status.get("reserve_m3"):
         rows.append(("Reserve", units.volume(status["reserve_m3"])))
     if status["level_m"] is not None and "lasts_without_power_s" in status:
-        rows.append(("Without power it would last", lasting(status["lasts_without_power_s"])))
+        rows.append(("Lasts without power", lasting(status["lasts_without_power_s"])))
     inflow_m3s = status["net_inflow_m3h"] / 3600
     rows.append((f"{'Inflow' if inflow_m3s >= 0 else 'Outflow'} before pumping", units.flow(abs(inflow_m3s))))
     if status.get("pumped_m3h") is not None:
@@ -113,12 +113,13 @@ def _pumps(status: Status, units: Units) -> Table:
 
 
 def _costs(status: Status) -> list[Row]:
-    peak = "" if status["peak_kw"] is None else f", with a peak of {status['peak_kw']:,.0f} kW"
     rows = [
         (f"Per kWh now, {status['period'].replace('_', '-')}", f"{status['price_per_kwh']:z,.4f}"),
         ("Energy today", f"{status['cost_today']:z,.2f}"),
-        (f"This month{peak}", f"{status['cost_month']:z,.2f}"),
+        ("This month", f"{status['cost_month']:z,.2f}"),
     ]
+    if status["peak_kw"] is not None:
+        rows.append(("Its peak demand", f"{status['peak_kw']:,.0f} kW"))
     if status["saving_month"] is not None:
         rows.append(("Saved over level control, estimated", f"{status['saving_month']:z,.2f}"))
     if would := status.get("would_have_saved"):

@@ -2,15 +2,24 @@
 
 import asyncio
 import contextlib
+import re
 import shutil
 
 import pytest
 
 from controller.config.load import REFERENCE
+from tests.events import CUT, events
 from tests.rig import rig
 
 pytestmark = pytest.mark.system
 NAME = "<b>R&1</b>"
+US = (
+    'reservoir={min_level="2 ft", max_level="12 ft", area="3800 ft2", inflow="6.6 MGD"}',
+    "pumps[].flow=5.8 MGD",
+    "plc.level_unit=ft",
+    events((20, 20.5, CUT | {"max": "10 ft"})),
+)
+METRIC = re.compile(r"\b(m|m3|ML)\b")
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
@@ -47,6 +56,22 @@ async def test_the_page_shows_a_start_an_alarm_and_staleness_and_fits_a_phone(tm
             assert not await page.is_visible("#stale")
             await r.stop_daemon()
             assert "does not answer" in await (await page.wait_for_selector("#stale")).inner_text()
+
+
+async def test_a_station_in_feet_and_mgd_shows_feet_and_mgd(tmp_path, cli):
+    async with rig(tmp_path, *US) as r:
+        url = (await r.polls(10)).daemon.web.url
+        level_ft = r.snapshot.readings.level_m / 0.3048
+        async with browser_page(url) as page:
+            text = await page.inner_text("body")
+            assert f"{level_ft:.1f} ft" in await page.inner_text("#level .big") and "2.0 to 12.0 ft" in text
+            assert re.search(r"Inflow before pumping\s+6.\d\d MGD", text) and "kWh/MG" in text
+            assert "no power; level at most 10.0 ft" in await page.inner_text("#events")
+            assert await page.text_content("#chart .ytitle") == "Level, ft"
+            past = await page.evaluate("chart.data.find(line => line.name == 'Past day').y")
+            assert past[-1] == pytest.approx(level_ft, abs=0.01)
+        for shown in (text, cli("pump-mpc", "status", "--url", url).stdout):
+            assert "MGD" in shown and not METRIC.search(shown)
 
 
 @pytest.mark.parametrize(

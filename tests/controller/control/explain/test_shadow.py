@@ -1,50 +1,12 @@
-from dataclasses import replace
-
 import pytest
 
-from controller.control.explain import shadow
-from controller.control.watch import drives
-from plant_sim.backtest.bill import make_bill, water_price
 from plant_sim.plant.plant import Truth
 from tests.plants import DAY, HOUR, JUNE, station
-from tests.scenario import Scenario
+from tests.watching import Watching, estimated_and_true
 
 QUICK = "control.sample=15 min", "control.horizon=24 h"
 FILL = "station.action=fill", "reservoir.inflow=0 ML/day", "reservoir.outflow=25 ML/day"
 DEMAND = 'tariff.demand_charge={price_per_kw=2, periods=["peak"]}'
-
-
-class Watching(Scenario):
-    """The PLC's level control has the pumps."""
-
-    def __init__(self, plant, **options):
-        super().__init__(plant=replace(plant, control=replace(plant.control, shadow=True)), **options)
-        self.trial = shadow.begin(self.state)
-
-    def read(self):
-        self.readings = super().read()
-        return self.readings
-
-    def poll(self):
-        before, decision = self.state, super().poll()
-        speeds = drives.turning(self.station, before.motors, self.readings, False, False)
-        poll = shadow.Poll(self.readings, self.state.now.steady_s - before.now.steady_s, decision.volume_m3, speeds)
-        self.trial = shadow.follow(self._known, self.trial, self.state, poll)
-        return decision
-
-    @property
-    def saved(self):
-        return shadow.saved(self.station, self.trial.tally, self.state)
-
-
-def estimated_and_true(plant, days, **options):
-    """Shadow mode's saving, and that of really being in control, as shares of level control's bill."""
-    watching, control = Watching(plant, **options), Scenario(plant=plant, **options)
-    for scenario in (watching, control):
-        scenario.run(round(days * DAY / scenario.plant.tick_s))
-    per_m3 = water_price(plant, control.trace)
-    paid, could = (make_bill(plant, s.trace, water_per_m3=per_m3).corrected_total for s in (watching, control))
-    return watching.saved / paid, 1 - could / paid
 
 
 @pytest.mark.parametrize(
