@@ -7,7 +7,7 @@
     5. entering the margin, or setting a demand peak above the cap
     6. using the reserve
     7. money: energy, starts, and the water left at the end
-    8. ties: fewer starts, then fewer pumps at once, then the safer level
+    8. ties: fewer starts, then finishing a run, then fewer pumps at once, then the safer level
 
 Only what cannot happen at all is forbidden, so every situation has a plan. The solver drains, so for a station that
 fills every volume has its sign turned.
@@ -28,7 +28,8 @@ from controller.solver.problem import Floats, Penalty, Problem, Terminal
 # Ranks 1 to 5, as multiples of rank 6. The last outweighs the reserve over the 2,016 stages of a week.
 _PUMPED_SIDE, _OUTSIDE, _MOTORS, _POWER_LIMIT, _MARGIN = 1e10, 1e8, 1e6, 1e5, 1e4
 # Rank 8, as shares of the dearest pump-stage: too small to outweigh any real difference in price.
-_TIED_START, _TIED_ORDER = 1e-3, 1e-6
+_TIED_START, _TIED_STOP, _TIED_ORDER = 1e-3, 1e-5, 1e-6
+_TRIM_S = 3600.0  # a run shorter than this is not brought forward for the safer level's sake
 
 _HARD_SHARE = 0.25  # of the margin counts as the limit itself; the rest gives way to a motor's run or rest
 _START_S = 300.0  # a start is priced as this much running: a third of the starts, for under 2% of a market bill
@@ -72,13 +73,15 @@ def pose(station: Station, now: Situation, stages: Stages, rules: Rules) -> Prob
     # A price that rises very slightly with time pumps early, which is the safer side.
     tilt = _TIED_ORDER * max(float(np.abs(prices).max()), 1e-6) * _ramp(len(prices))
     run_hold, rest_hold = group_holds(station, now.locks, now.stage_s, sign * float(stages.inflow_m3s[0]))
+    surcharge = _surcharge(station, rules, scale)
+    surcharge[0] += _reluctance(station, sum(running), scale, len(prices) * now.stage_s)
     return Problem(
         volume=sign * now.volume_m3,
         inflow=stages.inflow_m3s * (sign * now.stage_s),
         low=low + hard_m3,
         high=high - hard_m3,
         price=(prices + tilt) * (now.stage_s / 3600),
-        surcharge=_surcharge(station, rules, scale),
+        surcharge=surcharge,
         counts=pumps.counts,
         knots=knots,
         removed=removed,
@@ -153,6 +156,17 @@ def _surcharge(station: Station, rules: Rules, scale: _Scale) -> Floats:
         surcharge += _MARGIN * step * sooner * _by_size(rules.past_cap, power=2)
     surcharge[rules.forbidden] = np.inf
     return np.asarray(surcharge)
+
+
+def _reluctance(station: Station, running: int, scale: _Scale, horizon_s: float) -> Floats:
+    """[mode] A tie's worth of cost for changing the pumps now rather than a stage later.
+
+    Without it a plan makes, at once, the shortest run that meets its forecast; the forecast moves a little, and the
+    next plan makes another. With it such a run waits until it is needed, and goes on for as long as that is free.
+    """
+    more = station.pumps.counts.sum(axis=1) - running
+    per_start = _TIED_ORDER * _TRIM_S / horizon_s  # what the price's tilt pays for bringing such a run a stage forward
+    return np.asarray(np.where(more > 0, per_start * more, -_TIED_STOP * more) * (scale.dearest_m3 * scale.step_m3))
 
 
 @lru_cache(maxsize=64)
