@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from tests.benchmarks import commands, decade, harm, pumps, savings, soak, solvers, tariffs
+from tests.benchmarks import commands, decade, files, harm, pumps, savings, soak, solvers, tariffs
 from tests.benchmarks.measure import Report
 
 parts = [
@@ -28,6 +28,8 @@ parts = [
     tariffs.demand_year,
     tariffs.solar,
     tariffs.example_tariffs,
+    files.reading,
+    files.recorded,
     harm.harm,
     decade.decade,
     soak.soak,
