@@ -29,7 +29,7 @@ class Plan:
     low_m3: Floats  # the true limits at the end of each stage
     high_m3: Floats
     terminal_cost: float
-    cuts_min_run: bool
+    cuts_min_run: bool  # or runs fewer than `min_running`, in its first stage
     reserve_m3: float = 0.0
     start_cost: float = 0.0
     passes_power_limit: bool = False  # in its first stage
@@ -66,6 +66,7 @@ def make_plan(station: Station, now: Situation, as_published: bool = False, read
 
     slope, curvature, centre = problem.terminal
     first, left = route.modes[0], route.volume[-1]
+    too_few = bool(broken.too_few[0, first] and station.pumps.counts[first].sum() < station.pumps.min_running)
     return Plan(
         edges_s=stages.edges_s,
         price_per_kwh=stages.price_per_kwh,
@@ -76,7 +77,7 @@ def make_plan(station: Station, now: Situation, as_published: bool = False, read
         low_m3=stages.low_m3,
         high_m3=stages.high_m3,
         terminal_cost=float(slope * left + curvature * (left - centre) ** 2),
-        cuts_min_run=bool(broken.cut_runs[0, first]),
+        cuts_min_run=bool(broken.cut_runs[0, first]) or too_few,
         reserve_m3=now.reserve_m3,
         start_cost=posing.start_cost(station, stages.price_per_kwh),
         passes_power_limit=bool(broken.past_limit_kw[0, first]),

@@ -8,19 +8,23 @@ from controller.config.load import REFERENCE
 from tests.processes import free_port
 
 PAPER = "--set", "control.sample=15 min", "--set", "control.terminal=last_price", "--set", "control.start_cost=1000"
+NO_RESERVE = "--set", "control.reserve=0 m3"
 PLAN = "pump-mpc", "plan", REFERENCE, "--volume", "0,4 ML", "--at", "2025-06-02"
 
 
-@pytest.mark.parametrize(("method", "objective", "starts"), [("exact", 11151.85, 6), ("paper", 12043.22, 7)])
-def test_json_reproduces_the_papers_table(cli, method, objective, starts):
-    plan = json.loads(cli(*PLAN, *PAPER, "--method", method, "--json").stdout)
+@pytest.mark.parametrize(
+    ("options", "objective", "starts"), [(NO_RESERVE, 11151.85, 6), (("--method", "paper"), 12043.22, 7)]
+)
+def test_json_reproduces_the_papers_table_whose_method_knows_no_reserve(cli, options, objective, starts):
+    plan = json.loads(cli(*PLAN, *PAPER, *options, "--json").stdout)
     assert (plan["objective"], plan["starts"], plan["feasible"]) == (pytest.approx(objective, abs=0.006), starts, True)
     assert [len(plan[key]) for key in ("times", "price_per_kwh", "pumps_on", "volume_m3")] == [192, 192, 192, 193]
     assert (plan["times"][1], plan["energy_kwh"]) == ("2025-06-02T00:15:00+02:00", 75 * sum(plan["pumps_on"]))
 
 
 def test_a_person_can_read_it(cli):
-    assert "K1 stops at 07:00, to avoid the 07:00 peak" in cli(*PLAN).stdout
+    assert "K1 stops at 07:00, to avoid the 07:00 peak" in cli(*PLAN, *NO_RESERVE).stdout
+    assert "Without power it would last" in cli(*PLAN).stdout
     assert "NOT held" in cli(*PLAN, "--volume", "2 ML").stdout
 
 

@@ -136,9 +136,12 @@ def test_the_reference_lists_every_key_and_no_other():
     text = "".join(table for page in pages for table in re.findall(r"(?m)^\| Key \|.*\n(?:\|.*\n)+", page))
     documented = {key for cell in re.findall(r"(?m)^\| (`.*?) \|", text) for key in re.findall(r"`([^`]+)`", cell)}
     of_a_file = "sheet|column|unit|timezone|stamp|date_order|decimal|good_quality|where|time_column|encoding"
-    keys = {re.sub(rf"^(tariff\.spot|backtest\.\w+)\.(?=({of_a_file})$)", "FILE.", key) for key in every_key()}
-    leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in every_key())}
-    assert {key.replace("[]", "") for key in documented} == leaves
+    every = set(every_key())
+    leaves = {key for key in every if not any(other.startswith(f"{key}.") for other in every)}
+    leaves = {re.sub(rf"^(tariff\.spot|backtest\.\w+)\.(?=({of_a_file})$)", "FILE.", key) for key in leaves}
+    leaves = {re.sub(r"^tariff\.demand_charges?\.", "CHARGE.", key) for key in leaves}
+    documented = {key.replace("[]", "") for key in documented}
+    assert (leaves - documented, documented - leaves - every) == (set(), set())
 
 
 def test_one_stray_byte_garbles_nothing_else_and_another_code_page_is_named(tmp_path):

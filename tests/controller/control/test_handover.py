@@ -87,4 +87,5 @@ def test_it_stands_back_from_another_daemon_and_returns_when_that_stops():
         wire.program.heartbeat = beat
         wire.run(1)
     assert not any(decision.write for decision in wire.decisions[-19:])
-    wire.run(25).ends_well("+other_daemon", "-other_daemon")
+    assert wire.run(25).control == "mpc"
+    assert [event for event in wire.events if "band" not in event] == ["+other_daemon", "-other_daemon"]

@@ -147,5 +147,5 @@ def test_the_town_comes_close_to_the_floor_through_the_spring(cli):
     options = "--start", "2024-03-01", "--days", 45, "--volume", "2000 m3", "--level-noise", "5 m3", "--json"
     demand = "--outflow", SHARED / "data/town_demand_2024.csv"
     result = json.loads(cli("pump-sim", "backtest", SHARED / "stations/town.toml", *options, *demand).stdout)
-    assert result["mpc"]["minutes_out_of_band"] == 0 and "66 h" in result["notes"][0]
+    assert result["mpc"]["minutes_out_of_band"] == 0 and any("66 h" in note for note in result["notes"])
     assert 1 <= result["mpc"]["energy_cost"] / result["floor_energy_cost"] <= 1.02

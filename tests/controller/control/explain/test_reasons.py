@@ -7,15 +7,18 @@ from controller.control.plan.replan import plan_from_rest
 from tests.plants import JUNE, station
 
 
-def explained(start):
-    return [change["text"] for change in summarise(station(), plan_from_rest(station(), 400, start), [])["changes"]]
+def explained(start, reserve="0 m3"):
+    plant = station(f"control.reserve={reserve}", "control.start_cost=0")
+    return [change["text"] for change in summarise(plant, plan_from_rest(plant, 400, start), [])["changes"]]
 
 
 def test_each_change_is_explained_in_plain_words():
-    assert explained(JUNE)[1:3] == [
-        "K2 starts at 05:40, to make room before the 07:00 peak",
-        "K1 stops at 07:00, to avoid the 07:00 peak",
+    assert explained(JUNE)[2:5] == [
+        "K1 stops at 05:45, to stay above the lower limit",
+        "K3 starts at 06:50, to make room before the 07:00 peak",
+        "K2 stops at 07:00, to avoid the 07:00 peak",
     ]
+    assert any(text.endswith("to keep the reserve") for text in explained(JUNE, "auto"))
 
 
 @pytest.mark.parametrize("late_s", [20, 130, 280])

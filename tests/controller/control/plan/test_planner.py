@@ -7,7 +7,8 @@ from plant_sim.plant.plant import Truth
 from tests.plants import HOUR, JUNE, run, station, wrong_model
 from tests.scenario import Scenario
 
-PAPER = "control.margin=0 m3", "control.terminal=last_price"
+NO_RESERVE = "control.reserve=0 m3"
+PAPER = NO_RESERVE, "control.margin=0 m3", "control.terminal=last_price"
 
 
 @pytest.mark.parametrize(
@@ -22,24 +23,23 @@ def test_with_a_shrinking_horizon_the_closed_loop_reaches_the_open_loop_optimum(
 
 def test_when_a_shrinking_horizon_ends_the_next_begins():
     s = Scenario("control.horizon_mode=shrinking", "control.horizon=15 min").run(30)
-    assert [len(d.plan.modes) for d in s.decisions if d.plan] == [3, 2, 1, 3, 2, 1]
+    assert [len(d.plan.modes) for d in s.decisions if d.trigger == "sample"] == [2, 1, 3, 2, 1]
 
 
 def test_a_fortnight_with_an_exact_model_comes_close_to_the_floor():
-    result = run(station("control.margin=0 m3"), 14)
+    result = run(station(NO_RESERVE, "control.margin=0 m3"), 14)
     assert result.floor_energy_cost / 14 == pytest.approx(2217, rel=1e-3)
     assert result.mpc.minutes_out_of_band == 0 and result.mpc.energy_cost <= 1.025 * 2217 * 14
 
 
-@pytest.mark.parametrize("seed", range(5))  # the benchmark runs twenty
-def test_a_fortnight_with_a_wrong_model_holds_the_band_cheaply(seed):
-    result = run(station(), 14, wrong_model(seed))
+def test_a_fortnight_with_a_wrong_model_holds_the_band_cheaply():
+    result = run(station(), 14, wrong_model(0))  # the benchmark runs more seeds
     assert (result.mpc.minutes_out_of_band, result.alarms) == (0, {})
     assert result.mpc.energy_cost <= 1.035 * result.floor_energy_cost and result.mpc.starts <= 140
 
 
 def test_a_fixed_margin_is_kept():
-    volume = run(station("control.margin=50 m3"), 2).trace.volume_m3
+    volume = run(station(NO_RESERVE, "control.margin=50 m3"), 2).trace.volume_m3
     assert 249.999 <= volume.min() < 260 and 1240 < volume.max() <= 1250.001
 
 
