@@ -20,6 +20,7 @@ from tests.plants import DAY, station
 NEW_YEAR = 1514790000.0  # 2018-01-01 00:00 in Phoenix
 NO_LIMIT = 1e38
 NET_METERING, NET_BILLING = 1, 2  # its metering options: by month with credit in money, and by time step
+_CREDITED_NEXT_MONTH = 3  # net billing too
 ENERGY_KINDS = "flat", "time of use", "market", "tiers", "daily tiers", "tiers per kW", "daily tiers per kW"
 METER_KINDS = "no panels", "net billing", "net metering"
 OTHER_KINDS = "flat demand", "timed demand", "demand tiers", "ratchet", "fixed", "monthly minimum", "yearly minimum"
@@ -46,6 +47,12 @@ def sams_bills(rates, pumps_kw, site_kw):
     model.SystemOutput.assign({"gen": np.maximum(-site_kw, 0).tolist(), "degradation": [0]})
     model.Load.load = (pumps_kw + np.maximum(site_kw, 0)).tolist()
     model.ElectricityRates.assign({"en_electricity_rates": 1, "rate_escalation": [0], **rates})
+    if {"ur_monthly_min_charge", "ur_annual_min_charge"} <= rates.keys():
+        # It leaves what is paid up to a monthly minimum out of the year's total, and so would charge that twice.
+        model.ElectricityRates.ur_annual_min_charge = 0
+        model.execute()
+        topped_up = sum(model.Outputs.charge_w_sys_minimum_ym[1])
+        model.ElectricityRates.ur_annual_min_charge = rates["ur_annual_min_charge"] - topped_up
     model.execute()
     return np.array(model.Outputs.year1_monthly_utility_bill_w_sys)
 
@@ -258,6 +265,8 @@ def record_case(seed, path):
 def _sams_reading(record):
     """By its own converter, which changes what it is given."""
     rates = URDBv8_to_ElectricityRates(copy.deepcopy(record))
+    if rates["ur_metering_option"] == _CREDITED_NEXT_MONTH:
+        rates["ur_metering_option"] = NET_BILLING
     if rates["ur_enable_billing_demand"]:
         rates["ur_yearzero_usage_peaks"] = [0] * 12
         # The converter leaves the month's own peak out of the demand that is billed, which no tariff does.

@@ -26,7 +26,7 @@ def test_quarter_hours_agree():
     agree(*sam.seeded_case(0, ("time of use", "net billing", "timed demand", "ratchet"), per_hour=4))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 11])  # the last has panels and net billing
 def test_a_urdb_record_agrees_with_the_models_own_reading_of_it(seed, tmp_path):
     agree(*sam.record_case(seed, tmp_path / "rate.json"))
 
@@ -38,3 +38,10 @@ def test_the_daemons_own_trace_agrees():
     theirs = sam.sams_bills(rates, year_kw, np.zeros_like(year_kw))[0]
     assert invoice(plant, trace.edges_s, trace.power_kw).total == pytest.approx(theirs, rel=_AGREED)
     assert theirs > 0
+
+
+def test_a_monthly_minimum_counts_towards_the_yearly_one():
+    plant, rates, *powers = sam.seeded_case(2, ("flat", "net metering", "monthly minimum", "yearly minimum"))
+    agree(plant, rates, *powers)
+    assert sam.simulators_bills(plant, *powers).sum() == pytest.approx(plant.tariff.minimum_per_year)
+    assert sam.simulators_bills(plant, *powers).min() == pytest.approx(plant.tariff.minimum_per_month)
