@@ -55,10 +55,19 @@ def build_charges(
             steps=(),
             term=Term(entry.per or ("year" if entry.peak_lasts == YEAR else "month"), *days[key]),
         )
-        charges.append(_with_memory(key, entry, _with_prices(key, entry, charge, keys.power_factor)))
+        charge = _with_memory(key, entry, _with_prices(key, entry, charge, keys.power_factor))
+        if entry.until and not _is_ever_billed(charge):
+            problem = f"none of its months lies between {charge.term.first} and {charge.term.end}, when it is in force"
+            raise BadKeyError(f"{key}.months", f"{problem}. Mend the months or the dates")
+        charges.append(charge)
     # A peak stated once holds for the same charge at its other prices.
     stated = {name: tuple(peak for c in charges if c.name == name for peak in c.stated) for name in names.values()}
     return tuple(replace(charge, stated=stated[charge.name]) for charge in charges)
+
+
+def _is_ever_billed(charge: DemandCharge) -> bool:
+    first = 12 * charge.term.first.year + charge.term.first.month - 1
+    return any(charge.share(month) for month in range(first, first + 12))
 
 
 def tier_demand(charges: tuple[DemandCharge, ...], calendar: Calendar) -> DemandCharge:
@@ -154,6 +163,9 @@ def _with_prices(key: str, entry: DemandChargeKeys, charge: DemandCharge, usual_
             raise BadKeyError(f"{key}.contracted", 'excess_price needs it. Give the contract\'s, like "500 kW"')
         if entry.tiers:
             raise BadKeyError(f"{key}.excess_price", "tiers are given too. Write the excess as the last tier")
+        if entry.excess_price < price:
+            problem = f"it is the excess's whole price, yet below {price:g}. Add the two, or write a discount as a tier"
+            raise BadKeyError(f"{key}.excess_price", problem)
         steps.append((kw(entry.contracted), entry.excess_price))
     for i in range(1, len(steps)):
         if steps[i][0] <= steps[i - 1][0]:
@@ -173,10 +185,9 @@ def _with_memory(key: str, entry: DemandChargeKeys, charge: DemandCharge) -> Dem
     if lasts == 1 and (entry.ratchet or entry.ratchet_months):
         raise BadKeyError(f"{key}.peak_lasts", 'a ratchet needs a peak that outlasts its month. Give "12 months"')
     ratchet = entry.ratchet.value / 100 if entry.ratchet else 1.0
-    if ratchet > 1:
-        raise BadKeyError(
-            f"{key}.ratchet", 'it is over 100%. Give the share of an earlier peak that is billed, like "80%"'
-        )
+    if not 0.01 < ratchet <= 1:  # less is a fraction that was given a percent sign
+        problem = 'it must be above 1% and at most 100%. Give the share of an earlier peak that is billed, like "80%"'
+        raise BadKeyError(f"{key}.ratchet", problem)
     for month, _ in charge.stated:
         if lasts != YEAR and not charge.charged.table[month % 12].any():
             raise BadKeyError(f"{key}.peaks", f"it measures nothing in {MONTHS[month % 12].title()}. Remove that peak")

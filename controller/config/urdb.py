@@ -95,6 +95,9 @@ def _used(schedule: dict[str, list[list[int]]]) -> list[int]:
 
 def _energy(record: Record) -> dict[str, Any]:
     structure = record.structure("energyratestructure")
+    if not structure and record.take("energyratestrux"):
+        problem = "this is the form of the database's bulk download. Ask the API for the record, with detail=full"
+        raise record.error("energyRateStrux", problem)
     if not structure:
         raise record.error("energyratestructure", "it is missing, so there are no prices. Ask the API for detail=full")
     schedule = record.schedule("energy", len(structure))
@@ -198,7 +201,7 @@ def _demand(record: Record, keys: TariffKeys) -> list[dict[str, Any]]:
                 flat.append({"months": [month + 1 for month in range(12) if months[month] == period], **prices})
     if structure := record.structure("demandratestructure"):
         schedule = record.schedule("demand", len(structure))
-        unit = record.text("demandrateunit") or record.text("demandunits")
+        unit = record.text("demandrateunit") or record.text("demandrateunits") or record.text("demandunits")
         for period in _used(schedule):
             if prices := _demand_prices(record, keys, structure[period], unit, f"Demand, period {period + 1}"):
                 timed.append({"times": list(_spans(schedule, period)), **prices})

@@ -1,5 +1,6 @@
 """The fields of one URDB record, checked as they are taken. Whatever is never taken is listed."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,18 +9,20 @@ from controller.config.keys.section import BadKeyError
 _MOST_PERIODS, _MOST_TIERS = 50, 20
 
 # These say what the tariff is and who may take it, and change no bill. A unit means nothing without its prices.
+# `description` and the comments are not among them: real records put riders and ratchets there.
 _DESCRIPTIVE = frozenset(
-    """label uri utility eiaid name is_default approved startdate supercedes supersedes sector servicetype description
-    source sourceparent country revisions latest_update basicinformationcomments peakkwcapacitymin peakkwcapacitymax
+    """label uri utility eiaid name is_default approved startdate supercedes supersedes sector servicetype source
+    sourceparent sourcereference country revisions latest_update peakkwcapacitymin peakkwcapacitymax mindemand maxdemand
     peakkwcapacityhistory peakkwhusagemin peakkwhusagemax peakkwhusagehistory voltageminimum voltagemaximum
     voltagecategory phasewiring energytoulabels demandtoulabels demandunits flatdemandunit flatdemandunits
-    demandrateunit coincidentrateunit coincidentrateschedule flatdemandmonths demandweekdayschedule
-    demandweekendschedule fixedchargeeaaddl usenetmetering""".split()  # noqa: SIM905
+    demandrateunit demandrateunits coincidentrateunit coincidentrateschedule coincidentschedule flatdemandmonths
+    demandweekdayschedule demandweekendschedule usenetmetering""".split()  # noqa: SIM905
 )
 _MEANINGS = {
     "coincidentratestructure": "a charge on demand at the grid's own peak",
     "demandratchetpercentage": "a ratchet by month",
     "demandreactivepowercharge": "a charge on reactive power",
+    "fixedchargeeaaddl": "a fixed charge for each further meter",
     "fueladjustmentsmonthly": "monthly fuel adjustments",
 }
 
@@ -72,7 +75,7 @@ class Record:
         for i, tiers in enumerate(periods):
             if not isinstance(tiers, list) or not 0 < len(tiers) <= _MOST_TIERS:
                 raise self.error(f"{name}[{i}]", f"it must be a list of 1 to {_MOST_TIERS} tiers")
-        return [[self._step(f"{name}[{i}][{j}]", tier) for j, tier in enumerate(its)] for i, its in enumerate(periods)]
+        return [self._steps(f"{name}[{i}]", tiers) for i, tiers in enumerate(periods)]
 
     def periods(self, name: str, length: int, count: int) -> list[int]:
         return self._periods(name, self.take(name), length, count)
@@ -95,6 +98,13 @@ class Record:
         if not isinstance(row, list) or len(row) != length or not all(period in range(count) for period in row):
             raise self.error(place, f"it must be {length} periods, each from 0 to {count - 1}")
         return [int(period) for period in row]
+
+    def _steps(self, place: str, tiers: list[object]) -> list[Step]:
+        steps = [self._step(f"{place}[{i}]", tier) for i, tier in enumerate(tiers)]
+        for i, (before, step) in enumerate(pairwise(steps[:-1]), 1):  # the last one's max limits nothing
+            if before.unit == step.unit and before.top and step.top and step.top <= before.top:
+                raise self.error(f"{place}[{i}].max", "it is not above the tier before. List tiers from the lowest up")
+        return steps
 
     def _step(self, place: str, tier: object) -> Step:
         if not isinstance(tier, dict):

@@ -57,7 +57,12 @@ def _lasts(text: object) -> int | str:
 
 
 def _netting(text: object) -> float | None:
-    return None if text == "month" else units.parse(text, "duration").value
+    if str(text).strip().lower() == "month":
+        return None
+    try:
+        return units.parse(text, "duration").value
+    except ValueError:
+        raise ValueError(f'"{text}" will not do. Write "month", or a time like "15 min"') from None
 
 
 def _day(value: object) -> date:
@@ -78,8 +83,8 @@ def _power_factor(value: object) -> float:
 
 def _export(value: object) -> object:
     """A price that follows another is kept as a table that names it."""
-    if value in ("import", "spot"):
-        return {f"={value}": 0.0}
+    if (word := str(value).strip().lower()) in ("import", "spot"):
+        return {f"={word}": 0.0}
     return value if isinstance(value, dict) else {"*": value}
 
 

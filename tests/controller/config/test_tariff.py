@@ -94,6 +94,9 @@ def test_the_manuals_examples_load(tmp_path):
         ({"price_per_kw": 1, "ratchet": "80%", "peak_lasts": "month"}, ".peak_lasts", '"12 months"'),
         ({"price_per_kw": 1, "months": "jun", "peaks": {"2026-01": "5 kW"}}, ".peaks", "Remove that peak"),
         ({"price_per_kw": 1, "from": "2026-02-01", "until": "2026-01-01"}, ".until", "first day without"),
+        ({"price_per_kw": 5, "contracted": "9 kW", "excess_price": 2}, ".excess_price", "Add the two"),
+        ({"price_per_kw": 1, "ratchet": "0.8%"}, ".ratchet", 'like "80%"'),
+        ({"price_per_kw": 1, "months": "jun", "from": "2026-07-01", "until": "2027-06-01"}, ".months", "or the dates"),
         ({"price_per_kw": 1, "name": "First"}, ".name", "Rename one"),
     ],
     ids=str,
@@ -102,6 +105,13 @@ def test_a_contradictory_charge_is_refused_with_its_key_and_the_remedy(charge, k
     with pytest.raises(InputError) as refusal:
         sam.in_phoenix({**FREE, "demand_charges": [{"name": "First", "price_per_kw": 1}, charge]})
     assert f"tariff.demand_charges[1]{key}" in str(refusal.value) and remedy in str(refusal.value)
+
+
+def test_the_words_for_export_and_netting_are_offered_and_read_in_any_case():
+    tariff = sam.in_phoenix({**FREE, "netting": "Month", "export_price_per_kwh": "Import"}).tariff
+    assert (tariff.netting_s, tariff.export_at) == (None, "import")
+    with pytest.raises(InputError, match=r'tariff\.netting: .*Write "month"'):
+        sam.in_phoenix({**FREE, "netting": "monthly"})
 
 
 def from_record(folder, **fields):
@@ -119,6 +129,9 @@ def from_record(folder, **fields):
         ({"energyattrs": [{"Rider": "0.002 per kWh"}]}, "Rider"),
         ({"dgrules": "Buy All Sell All"}, "Buy All Sell All"),
         ({"flatdemandstructure": [[{"rate": -3}]]}, "it is a credit"),
+        ({"description": "Billed on 80% of the summer's peak."}, "summer's peak"),
+        ({"basicinformationcomments": "The franchise rider is not included."}, "franchise rider"),
+        ({"fixedchargeeaaddl": 12}, "further meter"),
         ({"anewfield": 7}, "anewfield"),
     ],
     ids=str,
@@ -135,6 +148,10 @@ def test_whatever_in_a_record_is_not_modelled_is_listed(tmp_path, fields, listed
         ({"energyratestructure": [[{"rate": "dear"}]]}, r"energyratestructure\[0\]\[0\].rate"),
         ({"energyweekdayschedule": [[1] * 24] * 12}, r"energyweekdayschedule\[0\]"),
         ({"flatdemandstructure": [[{"rate": 3}]], "flatdemandunit": "kVA"}, "tariff.power_factor"),
+        ({"demandratestructure": [[{"rate": 3}]], "demandrateunits": "kVA"}, "tariff.power_factor"),
+        ({"flatdemandstructure": [[{"rate": 3, "max": 50}, {"max": 20}, {}]]}, r"structure\[0\]\[1\].max"),
+        ({"energyratestructure": None, "energyRateStrux": [{"energyRateTiers": [{"rate": 0.1}]}]}, "bulk download"),
+        ({"energyratestructure": [[{"max": 50}, {"max": 20}, {}]]}, r"rate.json, energyratestructure\[0\]"),
     ],
     ids=str,
 )
