@@ -169,11 +169,11 @@ ELSIF Fills THEN
     Origin := MaxLevel;
 END_IF;
 Offset := 0.0;
-FOR k := 1 TO StageCount DO
+FOR k := 1 TO 8 DO                         (* not to StageCount: some compilers skip a loop of one pass *)
     StartAt[k] := (StartLevel[k] - Origin) / Span;
     StopAt[k] := (StopLevel[k] - Origin) / Span;
     Unset := ((StartLevel[k] = 0.0) OR (StopLevel[k] = 0.0)) AND ((MinLevel > 0.0) OR (MaxLevel < 0.0));
-    IF Unset OR NOT (StopAt[k] < StartAt[k]) THEN
+    IF (k <= StageCount) AND (Unset OR NOT (StopAt[k] < StartAt[k])) THEN
         BadSetting := 3;
         StartAt[k] := 0.6 + Offset;
         StopAt[k] := 0.2 + Offset;
@@ -380,12 +380,12 @@ ELSE
         Needed := MAX(BlindRunning, 0);
     ELSE
         Called := MIN(Called, StageCount);
-        FOR k := 1 TO StageCount DO
-            IF (Called = k - 1) AND (Urgency >= StartAt[k]) THEN
+        FOR k := 1 TO 8 DO
+            IF (k <= StageCount) AND (Called = k - 1) AND (Urgency >= StartAt[k]) THEN
                 Called := k;
             END_IF;
         END_FOR;
-        FOR k := StageCount TO 1 BY -1 DO
+        FOR k := 8 TO 1 BY -1 DO
             IF (Called = k) AND (Urgency <= StopAt[k]) THEN
                 Called := k - 1;
             END_IF;

@@ -261,6 +261,12 @@ def test_a_speed_is_clamped_and_falls_back_and_is_full_under_the_overrule(kind):
     assert (speed(0.7, beat=False), speed(0.7, level=1.1)) == (0.8, 0.95)
 
 
+def test_one_stage_works_on_a_compiler_that_skips_a_loop_of_one_pass():
+    plc = make(Block, stages=STAGES[:1])
+    plc.variables["range"] = lambda *ends: range(*ends) if len(range(*ends)) > 1 else ()
+    assert ([scan(plc, level, 30) for level in (0.5, 0.9, 0.1)], plc.setting_fault) == ([0, 1, 0], False)
+
+
 def test_only_the_blocks_earlier_inputs_need_wiring():
     plc = make(Block, command=True)
     later = "LevelOk", "CrossingS", "BlindRunning", "SpeedCommand", "MinSpeed", "MaxSpeed", "FallbackSpeed"
