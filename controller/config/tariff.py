@@ -35,7 +35,8 @@ def build_tariff(keys: TariffKeys, calendar: Calendar, folder: Path = Path()) ->
     periods, period = _periods(keys)
     rates = _rates(keys, periods, period, calendar)
     charges = build_charges(keys, periods, period, calendar)
-    by_demand = any(tier.above_kwh_per_kw for entry in (keys, *keys.seasons) for tier in entry.tiers)
+    tiers = [*keys.tiers, *(tier for season in keys.seasons for tier in season.tiers)]
+    by_demand = any(tier.above_kwh_per_kw for tier in tiers)
     sizing = tier_demand(charges, calendar) if by_demand else None
     if keys.netting is None and keys.spot:
         raise BadKeyError("tariff.netting", 'market prices cannot be netted over a month. Give a time, like "15 min"')

@@ -114,7 +114,7 @@ class EnergyTier(Section):
 class Season(Section):
     name: f.Text | None = None
     months: f.Months = default("jan-dec")
-    first: Day | None = Field(None, alias="from")
+    first: Day | None = Field(default=None, alias="from")
     price_per_kwh: Prices
     export_price_per_kwh: Prices | None = None
     tiers: list[EnergyTier] = Field([], max_length=200)

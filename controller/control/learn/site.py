@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.model.station import Station
-from controller.solver.problem import Floats
+from controller.solver.problem import Floats, Ints
 
 _SLOTS = 48
 _STEADY_S = 300.0  # a spike shorter than this adds little to any demand window
@@ -90,6 +90,14 @@ def _filed_kw(station: Station, utc_s: float) -> float:
     return station.tariff.site.at(utc_s) if station.tariff.site else 0.0
 
 
+def _filed(station: Station, edges: Floats) -> Floats:
+    return station.tariff.site.mean(edges) if station.tariff.site else np.zeros(len(edges) - 1)
+
+
+def _slots(station: Station, edges: Floats) -> Ints:
+    return station.hour_slots.between(edges[0], edges[-1]).at((edges[1:] + edges[:-1]) / 2).astype(np.int64)
+
+
 def exists(station: Station, site: Site) -> bool:
     """Whether anything but the pumps is known to be behind the meter."""
     return bool(station.tariff.site or site.hours or site.load_kw is not None)
@@ -104,13 +112,20 @@ def load_now_kw(station: Station, site: Site, utc_s: float) -> float:
 
 def usual(station: Station, site: Site, edges: Floats) -> Forecast:
     """Between each pair of edges, on any day."""
-    filed = station.tariff.site.mean(edges) if station.tariff.site else np.zeros(len(edges) - 1)
+    filed = _filed(station, edges)
     if not site.hours:
         level = filed + (0.0 if site.load_kw is None else site.gathered.mean_kw)
         return Forecast(level, level, level)
-    slots = station.hour_slots.between(edges[0], edges[-1]).at((edges[1:] + edges[:-1]) / 2).astype(np.intp)
-    mean, low, high, _ = np.array(site.hours)[slots].T
+    mean, low, high, _ = np.array(site.hours)[_slots(station, edges)].T
     return Forecast(filed + mean, filed + low, filed + high)
+
+
+def known_kw(station: Station, site: Site, load_kw: Floats, edges: Floats) -> Floats:
+    """This load, but no more than the station file's at the times of day that the meter has yet to see."""
+    days = np.array([hour.days for hour in site.hours or (Hour(),) * _SLOTS]).reshape(2, 24).sum(axis=0)
+    if days.all():
+        return load_kw
+    return np.where(days[_slots(station, edges) % 24], load_kw, np.minimum(load_kw, _filed(station, edges)))
 
 
 def forecast(station: Station, site: Site, edges: Floats) -> Forecast:

@@ -8,7 +8,7 @@ import numpy as np
 from controller.control.learn import forecast, site
 from controller.control.learn.forecast import Flows
 from controller.control.learn.meter import Meter, peaks_of
-from controller.control.plan import demand_energy
+from controller.control.plan import demand_bursts, demand_energy
 from controller.control.plan.demand_caps import Cap, MonthCaps, lasting_levels, month_caps
 from controller.control.plan.demand_outlook import Given, outlook
 from controller.model.calendar import DAY_S
@@ -143,8 +143,13 @@ def stage_costs(station: Station, caps: Caps, meter: Meter, edges: Floats) -> Co
             charge = tariff.gauges[cap.gauge][0]
             counted = charge.charged.extreme(edges, np.maximum) * (in_month == i)
             limit_kw = np.full(len(price), _limit_kw(station, meter, month, cap))
-            if i == 0:
-                end_s, left_kw = _left_of_window(station, meter, cap.gauge, limit_kw[0], edges[0])
+            end_s, left_kw = _left_of_window(station, meter if i == 0 else Meter(), cap.gauge, limit_kw[0], edges[0])
+            if month.bursts:
+                left_s, ends_s = end_s - edges[0], edges[1:] - edges[0]
+                limit_kw = site_kw + demand_bursts.room_kw(
+                    station, limit_kw - site_kw, left_kw - site_kw[0], left_s, ends_s
+                )
+            else:
                 limit_kw[edges[:-1] < end_s - 1e-3] = min(left_kw, limit_kw[0])
             excess_kw = np.maximum(station.pumps.peak_kw + (site_kw - limit_kw * (1 + 1e-6))[:, None], 0.0)
             # What the rest of the site draws is not the pumps' doing.
@@ -177,7 +182,12 @@ def must_shed(station: Station, caps: Caps, meter: Meter, wanted_kw: float, utc_
             if meter_kw <= _left_of_window(station, meter, cap.gauge, cap.kw, utc_s)[1] * (1 + 1e-6):
                 continue
             limit_kw = _limit_kw(station, meter, month, cap)
-            if meter_kw > _left_of_window(station, meter, cap.gauge, limit_kw, utc_s)[1] * (1 + 1e-6):
+            end_s, left_kw = _left_of_window(station, meter, cap.gauge, limit_kw, utc_s)
+            if month.bursts:  # only once the window's share is as good as spent
+                site_kw, soon_s = meter_kw - wanted_kw, np.array([station.control.poll_s])
+                mean_kw = np.array([limit_kw - site_kw])
+                left_kw = site_kw + demand_bursts.room_kw(station, mean_kw, left_kw - site_kw, end_s - utc_s, soon_s)[0]
+            if meter_kw > left_kw * (1 + 1e-6):
                 return True
     return False
 

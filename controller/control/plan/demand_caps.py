@@ -16,6 +16,7 @@ from controller.control.plan.demand_outlook import Given, Outlook, outlook, spre
 from controller.control.plan.demand_search import Choice, cheapest
 from controller.model.calendar import DAY_S
 from controller.model.station import Station
+from controller.model.tariff_bill import Use
 from controller.model.tariff_charges import DemandCharge, Peaks
 
 _WEEK_S = 7.0 * DAY_S
@@ -38,6 +39,7 @@ class MonthCaps(NamedTuple):
     end_s: float
     caps: tuple[Cap, ...]
     extra_per_kwh: tuple[float, ...]  # by period, beyond the listed price; empty if there is none
+    bursts: bool = False  # a pump above a cap may run for part of each window
 
 
 def lasting_levels(station: Station, meter: Meter, given: Given, utc_s: float) -> ByGauge:
@@ -80,7 +82,8 @@ def month_caps(
     tariff, month = station.tariff, station.calendar.month_number(start_s)
     end_s, sizing = station.calendar.month_span(month)[1], tariff.tier_demand
     known = {c: peaks_of(station, meter, c) for c in tariff.charges}
-    uses, extra = (), tuple[float, ...]()
+    uses: tuple[Use, ...] = ()
+    extra: tuple[float, ...] = ()
     if tariff.has_tiers or tariff.netting_s is None:
         uses = demand_energy.expected_use(station, meter, given.flows, month, start_s)
         # Until a peak is set, demand is at least the mean load.
@@ -107,7 +110,7 @@ def month_caps(
         Cap(gauge, kw, max(charge(gauge, kw + step_kw) - charge(gauge, kw), 0.0) / step_kw)
         for gauge, kw in _best(station, [(1.0, rest)], charge, free, reserve_m3).items()
     ]
-    return MonthCaps(month, end_s, tuple(caps), extra)
+    return MonthCaps(month, end_s, tuple(caps), extra, rest.bursts)
 
 
 def _cost(charge: DemandCharge, months: range, known: Peaks, coming: Peaks) -> float:

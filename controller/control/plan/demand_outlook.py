@@ -12,6 +12,7 @@ import numpy as np
 from controller.control.learn import forecast, site
 from controller.control.learn.forecast import Flows
 from controller.control.learn.site import Site
+from controller.control.plan import demand_bursts
 from controller.control.plan.demand_energy import surplus_kw
 from controller.model.calendar import DAY_S
 from controller.model.station import Station
@@ -46,6 +47,7 @@ class Outlook(NamedTuple):
     least_m3: Floats  # [stage] to have been pumped by its end
     most_m3: Floats
     value_m3: float  # of pumping ahead for later
+    bursts: bool  # some of its modes are a pump that runs for part of each window
 
     def price(self, caps_kw: dict[str, float], reserve_m3: float = 0.0) -> tuple[float, float]:
         """The cost of energy, and the volume that could not be pumped in time."""
@@ -67,13 +69,21 @@ def outlook(
     tariff, pumps, sign = station.tariff, station.pumps, -station.pump_sign
     edges = np.append(start_s, np.arange(end_s, start_s + 1e-3, -_STAGE_S)[::-1])
     seconds = np.diff(edges)
+    counted = {gauge: its[0].charged.extreme(edges, np.maximum) for gauge, its in tariff.gauges.items()}
+    need_m3s = sign * given.flow_share * forecast.usual_inflow(station, given.flows, edges)
     modes = _efficient_modes(station, given.usable)
     flow_m3s = pumps.flow_m3s[modes].mean(axis=1) * given.flows.estimate.pump_factor
-    mean_kw = pumps.power_kw[modes].mean(axis=1)
+    mean_kw, peak_kw = pumps.power_kw[modes].mean(axis=1), pumps.peak_kw[modes]
+    worst = (demand_bursts.worst_window(station, flow_m3s, need_m3s[its > 0]) for its in counted.values())
+    if bursts := [place for place in worst if place is not None]:
+        whole = np.arange(len(modes))
+        places = np.union1d(whole, bursts)
+        flow_m3s, mean_kw, peak_kw = (np.interp(places, whole, each) for each in (flow_m3s, mean_kw, peak_kw))
 
     mean, low, high = site.usual(station, given.site, edges)
     place = _DAYS[((edges[:-1] + station.calendar.offset_s(start_s)) // DAY_S % len(_DAYS)).astype(int)]
     site_kw = mean + place * np.where(place > 0, high - mean, mean - low)
+    site_kw = site.known_kw(station, given.site, site_kw, edges)  # no peak is bought for a load that is a guess
     if start_s == given.utc_s and given.site.load_kw is not None:
         near = edges[: 1 + _NEAR_STAGES]
         site_kw[: len(near) - 1] = site.forecast(station, given.site, near).cautious
@@ -93,7 +103,7 @@ def outlook(
     middle_m3 = sign * (low_m3 + high_m3) / 2
     first_m3 = middle_m3[0] if volume_m3 is None else sign * volume_m3
     first_m3 = min(max(first_m3, middle_m3[0] - half_m3[0]), middle_m3[0] + half_m3[0])
-    arrived_m3 = sign * given.flow_share * np.cumsum(forecast.usual_inflow(station, given.flows, edges) * seconds)
+    arrived_m3 = np.cumsum(need_m3s * seconds)
     to_middle_m3 = first_m3 + arrived_m3 - middle_m3
     least_m3 = to_middle_m3 - half_m3
     if volume_m3 is None:
@@ -101,13 +111,14 @@ def outlook(
     return Outlook(
         seconds=seconds,
         site_kw=site_kw,
-        counted={gauge: its[0].charged.extreme(edges, np.maximum) for gauge, its in tariff.gauges.items()},
-        power_kw=pumps.peak_kw[modes],
+        counted=counted,
+        power_kw=peak_kw,
         flow_m3s=flow_m3s,
         cost=cost * (seconds[:, None] / 3600),
         least_m3=least_m3,
         most_m3=to_middle_m3 + half_m3,
         value_m3=float(np.median(price)) * pumps.kwh_per_m3 / given.flows.estimate.pump_factor,
+        bursts=bool(bursts),
     )
 
 

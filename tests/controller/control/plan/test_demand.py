@@ -70,6 +70,21 @@ def test_a_guess_that_is_too_high_buys_no_peak():
     assert peak_kw(Scenario(plant=plant, volume=3000.0, start=JUNE, truth=truth).run(600)) <= 600
 
 
+def test_a_site_load_seen_only_by_night_buys_no_peak_for_the_day():
+    plant = charged("plc.tags.site_power=s=Site.Power", "reservoir.max_volume=13 ML", price_per_kw=80)
+    truth = Truth(site_load=Steps(JUNE + np.array([0.0, 6 * HOUR, DAY]), np.array([900.0, 0.0])))
+    assert peak_kw(Scenario(plant=plant, volume=4000.0, start=JUNE, truth=truth).run(360)) <= 900 + 300
+
+
+@pytest.mark.parametrize("inflow_ml", [6, 26])
+def test_in_a_small_well_runs_are_kept_as_short_as_level_controls(inflow_ml):
+    """Its runs are shorter than a window, so its peak is less than its pumps' power."""
+    well = "reservoir.max_volume=650 m3", f"reservoir.inflow={inflow_ml} ML/day", "reservoir.outflow=0 ML/day"
+    plant = station(*well, "control.horizon=6 h", "tariff.demand_charge={price_per_kw=100}")
+    trace = controlled(plant, 0.3, start=LAST_DAYS + 3 * HOUR, volume=400.0)
+    assert against_level_control(plant, trace) <= 1.005 and not make_bill(plant, trace).minutes_out_of_band
+
+
 def test_a_cap_that_holds_the_band_is_not_lifted_in_mid_period():
     fills = "station.action=fill", "reservoir.inflow=0 ML/day", "reservoir.outflow=25 ML/day"
     charge = 'tariff.demand_charge={price_per_kw=2, periods=["peak"]}'
