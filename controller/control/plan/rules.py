@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.control.plan import demand, events
-from controller.control.plan.situation import Situation
+from controller.control.plan.situation import Situation, Stages
 from controller.model.station import Station
 from controller.solver.problem import Floats, Ints
 
@@ -17,6 +17,7 @@ Flags = NDArray[np.bool_]
 
 # Nobody says how long SCADA's limit will last. This is long enough to start a pump late rather than never.
 _POWER_LIMIT_LASTS_S = 2 * 3600.0
+_RESUME_SHARE = 0.25  # of the band: room enough for a run that is worth a start
 
 
 class Rules(NamedTuple):
@@ -32,6 +33,8 @@ def rules(station: Station, now: Situation, edges_s: Floats, costs: demand.Costs
     forbidden, cut_runs, too_few = _motor_rules(station, now, edges_s)
     if station.events.each:
         forbidden = np.isinf(events.forbid(station, np.where(forbidden, np.inf, 0.0), edges_s))
+    if not _refilling(station, now):
+        too_few[0] *= 2  # so `min_running` gives way only when it must, and never early for a forecast or a price
     if now.testing_level:
         too_few[0] += station.pumps.counts.sum(axis=1) == 0
     if now.hold_kw < math.inf:
@@ -44,6 +47,30 @@ def rules(station: Station, now: Situation, edges_s: Floats, costs: demand.Costs
         past_cap=costs.past_cap,
         extra_cost=costs.extra_cost,
     )
+
+
+def _refilling(station: Station, now: Situation) -> bool:
+    """Whether `min_running` has given way at the limit, and a start now would soon have to be undone."""
+    too_few = sum(lock.on for lock in now.locks) < station.pumps.min_running
+    return too_few and station.urgency(now.volume_m3) < _RESUME_SHARE
+
+
+def rash_starts(station: Station, now: Situation, stages: Stages) -> Flags:
+    """[mode] Those that start a pump whose minimum run fits only if a forecast rise in the load really comes.
+
+    A storm at this hour yesterday is in today's forecast. By the next stage the level will have shown the truth.
+    """
+    pumps, estimate, sign = station.pumps, now.flows.estimate, -station.pump_sign
+    min_run_s = max(pump.min_run_s for pump in pumps.each)
+    run_s = min_run_s + now.stage_s  # it begins a little late, and is stopped only at a stage's end
+    load_m3s = sign * estimate.inflow_m3s
+    rise_m3s = sign * float(stages.inflow_m3s[0]) - load_m3s
+    if rise_m3s * min_run_s <= now.margin.firm_m3:
+        return np.zeros(len(pumps.counts), bool)
+    starts = (pumps.counts > _by_group(station, tuple(lock.on for lock in now.locks))).any(axis=1)
+    room_m3 = station.urgency(now.volume_m3) * station.reservoir.band_m3
+    short_m3 = (estimate.pump_factor * pumps.flow_m3s.max(axis=1) - load_m3s) * run_s - room_m3
+    return np.asarray(starts & (short_m3 > 0) & (short_m3 <= rise_m3s * run_s))
 
 
 def _past_limit_kw(station: Station, now: Situation, edges_s: Floats) -> Floats:

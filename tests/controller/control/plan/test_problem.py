@@ -57,6 +57,13 @@ def test_a_storm_that_would_spill_without_the_reserve_is_held():
     assert minutes[0] == 0 and minutes[1] > 30
 
 
+def test_a_forecast_surge_starts_no_run_that_must_be_cut_if_it_does_not_come():
+    surge = 'reservoir.pattern=[{hours="01:00-04:00", inflow="200 L/s"}]'
+    station = build(surge, "control.margin=8 m3", load_ls=30, motor='min_run = "5 min"')
+    s = Scenario(plant=station, volume=300.0, start=JULY, truth=truth_of(station, np.full(8, 0.03), noise=0)).run(75)
+    assert s.bill.motor_limit_breaches == 0 and "+min_run_cut" not in s.events
+
+
 @pytest.mark.parametrize("fills", [False, True])
 def test_at_equal_cost_a_plan_keeps_the_safer_level_with_the_fewest_pumps(fills):
     station = build(COARSE, NO_RESERVE, fills=fills, band_m3=4000, load_ls=30)
@@ -89,6 +96,14 @@ def test_a_wet_well_gets_no_false_alarm_and_no_cut_run(load_ls):
 def test_min_running_holds_through_the_dear_hours():
     station = build("station.min_running=1", load_ls=55, motor='min_run = "1 h"', tariff=two_rates())
     s = Scenario(plant=station, volume=500.0, start=JULY + 6 * HOUR).run(240)
+    assert s.trace.running[1:].sum(axis=1).min() == 1
+
+
+def test_min_running_does_not_give_way_early_for_a_price_or_a_forecast():
+    station = build(
+        COARSE, "station.min_running=1", load_ls=32, tariff=two_rates()
+    )  # by the file, it must within a day
+    s = Scenario(plant=station, volume=750.0, start=JULY + 7 * HOUR).run(240)
     assert s.trace.running[1:].sum(axis=1).min() == 1
 
 
