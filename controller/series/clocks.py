@@ -60,10 +60,13 @@ def _second_pass(wall_s: Floats, rows: Ints, lines: Ints, flags: Ints | None) ->
 
 def ends_to_utc(wall_s: Floats, zone: tzinfo, lines: Ints, flags: Ints | None) -> Floats:
     """An interval's end is written as the clock then stood, or as its start plus the step. They differ in autumn."""
-    as_it_stood, _ = to_utc(wall_s, zone, lines, None)
+    step_s = usual_step_s(wall_s)
+    try:
+        as_it_stood, _ = to_utc(wall_s, zone, lines, None)
+    except UnclearError:  # a start plus the step leaves the doubled hour before it comes round again
+        return to_utc(wall_s - step_s, zone, lines, flags)[0] + step_s
     if (distinct := len(np.unique(as_it_stood))) == len(wall_s) and flags is None:
         return as_it_stood
-    step_s = usual_step_s(wall_s)
     starts_s, skipped = to_utc(wall_s - step_s, zone, lines, flags)
     starts_s[skipped] = as_it_stood[skipped] - step_s
     return starts_s + step_s if len(np.unique(starts_s)) > distinct else as_it_stood

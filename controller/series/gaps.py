@@ -1,7 +1,6 @@
 """Turn stamped values into intervals, and fill the gaps between them."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.model.calendar import DAY_S
 from controller.model.steps import Steps
@@ -16,10 +15,24 @@ def lengths(times: Floats, stated: Floats) -> Floats:
     steps = np.diff(times)
     if not len(steps):
         return np.where(stated > 0, stated, 3600.0)
-    # The step in force is the usual one just before or just after, so that it may change within a file.
+    held = _held(steps)
+    room = np.append(steps, max(2 * held[-1] + 3600, DAY_S + 3600))
+    if steps.min() >= 300:
+        stated = np.where(stated % 300 >= 240, np.ceil(stated / 300) * 300, stated)  # 00:59
+    return np.where((stated > 0) & (stated <= room), stated, held)
+
+
+def _usual(steps: Floats) -> Floats:
+    """The step in force is the usual one just before or just after, so that it may change within a file."""
     padded = np.pad(steps, 3, "reflect" if len(steps) > 3 else "symmetric")
-    medians = np.median(sliding_window_view(padded, 3), axis=1)
-    usual = np.maximum(medians[: len(steps)], medians[4:])
+    first, second, third = padded[:-2], padded[1:-1], padded[2:]
+    medians = np.clip(third, np.minimum(first, second), np.maximum(first, second))
+    return np.maximum(medians[: len(steps)], medians[4:])
+
+
+def _held(steps: Floats) -> Floats:
+    """How long each value holds, by the steps between the times alone."""
+    usual = _usual(steps)
     multiples = steps / steps.min()
     regular = np.mean(np.abs(np.diff(steps)) < 0.1 * steps[1:]) >= 0.6 if len(steps) > 1 else True
     if not regular and np.abs(multiples - multiples.round()).max() < 0.01 and len(steps) < 10 and multiples.max() < 5:
@@ -29,12 +42,7 @@ def lengths(times: Floats, stated: Floats) -> Floats:
     held = np.where(gap, usual, steps)
     # Where repeated prices are left out, the last step is longer than the last price is known for.
     on_a_grid = not regular and (multiples == multiples.round()).all() and steps.min() >= 300
-    held = np.append(held, steps.min() if on_a_grid else held[-1])
-    room = np.append(steps, max(2 * held[-1] + 3600, DAY_S + 3600))
-    stated = (
-        np.where(stated % 300 >= 240, np.ceil(stated / 300) * 300, stated) if steps.min() >= 300 else stated
-    )  # 00:59
-    return np.where((stated > 0) & (stated <= room), stated, held)
+    return np.append(held, steps.min() if on_a_grid else held[-1])
 
 
 def fill(starts: Floats, held: Floats, values: Floats, holds: bool) -> tuple[Steps, Floats]:

@@ -19,6 +19,8 @@ from controller.text.files import decode, is_unicode, text_lines
 
 _UNPACKED_MB = 400
 _DOCUMENT_MB = 20  # JSON and XML are parsed whole. A year of quarter hours is about 5 MB
+_COVER_ROWS = 100
+_GIVES_ZONE = re.compile(r"(?i)(time ?zone|zeitzone|(all )?(times|time ?stamps) (are|in))\b.*\w")
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5")
 
 
@@ -110,6 +112,11 @@ def _worksheet(data: bytes, name: str | None) -> Iterator[Row]:
                 fitting = [title for title in titles if _timed_rows(rows(title)) > 1] or titles[:1]
         if len(fitting) != 1:
             raise UnclearError("which sheet?", f"sheet to one of {listed(fitting or titles)}")
+        for title in titles:  # a cover sheet may give the zone for the others
+            cover = [] if title in fitting else list(islice(rows(title), _COVER_ROWS))
+            for text in (" ".join(filter(None, row.cells)) for row in cover if len(cover) < _COVER_ROWS):
+                if _GIVES_ZONE.match(text):
+                    yield Row(0, [text])
         yield from rows(fitting[0])
     except (UnclearError, MemoryError):
         raise

@@ -54,12 +54,11 @@ def read_history(
     path: Path, layout: Layout, zone: tzinfo, pumps: Sequence[str], columns: Mapping[str, str], drives: Sequence[int]
 ) -> History:
     """`columns` says where to find a pump that its name does not find. `drives` are the pumps that have a speed."""
-    data = read_bytes(path, LIMIT_MB)
     with explained(path, KEY):
         for name in columns:
             if name not in pumps:
                 raise UnclearError(f'the station has no pump "{name}".', f"pumps only for {listed(pumps)}")
-        source = open_source(path, data, layout, zone)
+        source = open_source(path, read_bytes(path, LIMIT_MB), layout, zone)
         signals = _signals(source, layout)
 
         def rows(signal: Signal) -> Selection:

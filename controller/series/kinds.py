@@ -79,7 +79,7 @@ def _kind(column: Column) -> Kind:
     measures = any(v.found_in(name) for v in (words.PRICE, words.FLOW, words.TOTAL, words.MACHINE)) or "/" in name
     if words.TIME.found_in(name) and not measures and _mostly(column, looks_like_time):
         return Kind.STAMP
-    if words.ZONE.found_in(name) or _mostly(column, is_zone) or words.words(name)[-2:] == ("time", "zone"):
+    if _holds_zones(column):
         return Kind.ZONE
     if _mostly(column, read_clock):
         return Kind.CLOCK
@@ -89,6 +89,15 @@ def _kind(column: Column) -> Kind:
     if counts_time and not measures and "per" not in words.words(name) and _mostly(column, _is_period):
         return Kind.PERIOD
     return _kind_of_data(column)
+
+
+def _holds_zones(column: Column) -> bool:
+    """A "sensor offset" is not one."""
+    name = words.words(column.name)
+    is_offset = "offset" in name and (words.OFFSET.is_all_of(column.name) or bool({"utc", "gmt"} & set(name)))
+    is_zulu = name == ("zone",) and set(column.sample) == {"Z"}
+    is_named = words.ZONE.found_in(column.name) or name[-2:] == ("time", "zone")
+    return is_named or is_offset or is_zulu or _mostly(column, is_zone)
 
 
 def _is_period(cell: str) -> bool:

@@ -65,7 +65,7 @@ def price_unit(text: str, currency: str) -> tuple[str, float] | None:
     known = money.lower() in _MAJOR or money.lower() in _MINOR or money.casefold() == currency.casefold()
     if not known and money and not words.PRICE.found_in(money):
         if money.isupper() and len(money) == 3:
-            raise _other_currency(money, currency)
+            raise other_currency(money, currency)
         raise UnclearError(f'in "{text[:80]}", "{money}" is no money that is known.', example)
 
     # Cents may be named beside the currency, or after the unit. A single letter there is more likely something else.
@@ -74,7 +74,7 @@ def price_unit(text: str, currency: str) -> tuple[str, float] | None:
     minor = [word for word in said if _is_minor(word, currency)]
     for word in said:
         if (word in minor or word is money or word in _CODES) and not is_ours(word, currency):
-            raise _other_currency(word, currency)
+            raise other_currency(word, currency)
     if _COUNTED_MONEY.search(found["money"]) or _SCALED.search(found["money"] + found["after"]):
         raise UnclearError(f'"{text[:80]}" seems to have a multiplier. If so, convert its prices. If not:', example)
     energy = "MWh" if found["energy"][0] in "mM" else "kWh"
@@ -111,8 +111,8 @@ def foreign_code(text: str, currency: str) -> str | None:
 
 def check_currency(text: str, currency: str) -> None:
     if code := foreign_code(text, currency):
-        raise _other_currency(code, currency)
+        raise other_currency(code, currency)
 
 
-def _other_currency(money: str, currency: str) -> UnclearError:
+def other_currency(money: str, currency: str) -> UnclearError:
     return UnclearError(f"its prices are in {money} and the tariff's in {currency}. Convert one of them.")

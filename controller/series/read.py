@@ -12,7 +12,7 @@ from controller.series.kinds import Kind
 from controller.series.layout import Layout, Role, UnclearError, explained, printable
 from controller.series.measures import Measure
 from controller.series.rows import LIMIT_MB
-from controller.series.source import Samples, Selection, in_order, open_source, select
+from controller.series.source import Samples, Selection, Source, in_order, open_source, select
 from controller.series.unit import choose_measure, settle_form
 from controller.series.values import read_numbers, without_sentinels
 from controller.solver.problem import Floats
@@ -61,12 +61,19 @@ def duration(seconds: float) -> str:
 
 
 def read_series(path: Path, wanted: Wanted) -> Series:
-    return parse_series(str(path), read_bytes(path, LIMIT_MB), wanted)
+    with explained(path, wanted.key):  # the file's bytes are let go before the times take their room
+        source = open_source(path, read_bytes(path, LIMIT_MB), wanted.layout, wanted.zone)
+    return _series(str(path), source, wanted)
 
 
 def parse_series(name: str, data: bytes, wanted: Wanted) -> Series:
     with explained(name, wanted.key):
         source = open_source(name, data, wanted.layout, wanted.zone)
+    return _series(name, source, wanted)
+
+
+def _series(name: str, source: Source, wanted: Wanted) -> Series:
+    with explained(name, wanted.key):
         table, role = source.table, wanted.role
         is_fetched = any(FETCHED in title for title in table.titles)
         layout = Layout() if is_fetched else wanted.layout

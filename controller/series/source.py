@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.series import choose, clocks, words, zones
+from controller.series import choose, clocks, zones
 from controller.series.grid import read_grid
 from controller.series.kinds import Kind, classify
 from controller.series.layout import Layout, UnclearError
@@ -18,11 +18,12 @@ from controller.series.stamps import Stamps, read_clock, read_stamps
 from controller.series.table import Column, Mask, Table, find_table, not_a_time
 from controller.series.timelines import Clockwork
 from controller.series.times import Times, read_times
-from controller.series.unit import Evidence
+from controller.series.unit import MULTIPLIER, Evidence
+from controller.series.values import signs_in
 from controller.solver.problem import Floats, Ints
 
 _LONGEST_GAP_DAYS = 62  # a longer one is more likely a mistyped date than an outage
-_OF_TIMES = re.compile(r"(?i)\b(times|time ?stamps|time ?zone|zeiten|zeitzone|hours? ending)\b")
+_OF_TIMES = re.compile(r"(?i)\b(times|time ?stamps|time ?zone|zeiten|zeitzone|hours? ending|utc|gmt|ces?t)\b")
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,8 @@ def select(source: Source, values: Column, layout: Layout) -> Selection:
 
     own_kinds, own_stamps = {columns[i]: kinds[i] for i in timing}, {columns[i]: own for i, own in stamps.items()}
     # The zone, or that times are ends, may also be said below the rows or above the values.
-    remarks = [*table.comments, *islice(footer.values(), SAMPLE_ROWS), values.name]
-    titled = replace(table, titles=table.titles + [text for text in remarks if _OF_TIMES.search(text)])
+    below = [*table.comments, *islice(footer.values(), SAMPLE_ROWS)]
+    titled = replace(table, titles=table.titles + [text for text in (*below, values.name) if _OF_TIMES.search(text)])
     times = read_times(Clockwork(titled, own_kinds, own_stamps, layout, source.station_zone))
     column = columns[values.index]
     texts = {i: columns[i].names()[0] for i in labels}
@@ -91,14 +92,16 @@ def select(source: Source, values: Column, layout: Layout) -> Selection:
         header=column.label,
         labels=[own[0] for i, own in texts.items() if kinds[i] is Kind.LABEL and len(own) == 1 and own[0]],
         cells=[text for i, own in texts.items() if kinds[i] is Kind.UNIT for text in own if text],
-        titles=table.titles + _multipliers(source),
+        titles=table.titles,
+        remarks=below + _multipliers(source),
+        signs=signs_in(column),
     )
     bad = bad_rows(table, kinds, column, layout.good_quality)
     return Selection(Source(table, kinds, source.station_zone), column, times, bad, evidence, [*notes, *times.notes])
 
 
 def _multipliers(source: Source) -> list[str]:
-    columns = [column for column in source.of_kind(Kind.NUMBER) if words.MULTIPLIER.found_in(column.name)]
+    columns = [column for column in source.of_kind(Kind.NUMBER) if MULTIPLIER.search(column.name)]
     return [f"multiplier {cell}" for column in columns for cell in sorted(set(column.sample))]
 
 

@@ -23,6 +23,7 @@ _DATE = (
 _CLOCK = r"(?P<h>\d\d?)(?:[:.h]?(?P<min>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)? ?(?:(?P<half>[AP])\.?M\.?|Uhr)?"
 _ZONE = r"(?: ?\(?(?P<zone>(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|[A-Z]{1,4})\)?)?"
 _STAMP = re.compile(rf"(?P<date>{_DATE})(?:(?:[T _]|, | at |(?<=^\d{{8}})){_CLOCK})?{_ZONE}", re.IGNORECASE)
+_YEAR_LAST = re.compile(r"\w{3} (\w{3} \d\d?) (\d\d:\d\d:\d\d(?: \S{1,9})?) (\d{4})")  # as Java and C print it
 _DAY = re.compile(_DATE, re.IGNORECASE)
 _TIME_OF_DAY = re.compile(_CLOCK + _ZONE, re.IGNORECASE)
 _RANGE = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014] ?|(?<=\dZ)/|(?<=:\d\d)/(?=\d{4})")
@@ -142,6 +143,8 @@ def _written(cell: str) -> Stamp | None:
     found = _STAMP.fullmatch(cell) if 6 <= len(cell) <= 60 else None
     if found and (day := _day(found["date"])):
         return Stamp(day[0], day[1], _seconds(found), found["zone"] or "")
+    if cut > 5 and (found := _YEAR_LAST.fullmatch(cell)):
+        return _written(f"{found[1]} {found[3]} {found[2]}")
     return None
 
 

@@ -1,7 +1,7 @@
 """Read each column that tells of time, as it is written: stamps, a date with a clock, or numbered periods."""
 
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 from typing import Literal
 
@@ -11,13 +11,14 @@ from controller.model.calendar import DAY_S
 from controller.series import clocks, words, zones
 from controller.series.kinds import Kind
 from controller.series.layout import Layout, UnclearError, listed
-from controller.series.stamps import Stamps, period_number, read_clock
+from controller.series.stamps import Clock, Stamps, is_written_date, period_number, read_clock
 from controller.series.table import Column, Table, not_a_time
 from controller.solver.problem import Floats, Ints
 
 Edge = Literal["start", "end"]
 
 STAMP_SETTING = 'stamp to "start" or "end"'
+_IN_UTC = zones.Named("UTC", (UTC,))
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Timeline:
 
     @property
     def is_absolute(self) -> bool:
-        return all(self.marks[i] for i in np.unique(self.mark)) or self.named_zone == zones.Named("UTC", (UTC,))
+        return all(self.marks[i] for i in np.unique(self.mark)) or self.named_zone == _IN_UTC
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def read_timelines(work: Clockwork) -> list[Timeline]:
     lines = {column: _stamped(work, column) for column in work.stamps}
     timed = [line for column, line in lines.items() if work.stamps[column].clock_s.any()]
     if timed:
-        return [_with_hour_ending(work, line) for line in timed]
+        return [_beside_clocks(work, _with_hour_ending(work, line), len(timed)) for line in timed]
     parts = work.columns(Kind.CLOCK) or work.columns(Kind.PERIOD)
     if not parts:
         return list(lines.values())
@@ -99,13 +100,33 @@ def _stamped(work: Clockwork, column: Column) -> Timeline:
         raise UnclearError(problem, line=work.line(row))
 
     marks, mark = stamps.zones, stamps.zone
-    if (beside := work.columns(Kind.ZONE)) and not any(marks) and "utc" not in column.name.lower():
+    named_zone = zones.named_in(column.name, work.station_zone, work.year)
+    if (beside := work.columns(Kind.ZONE)) and not any(marks) and named_zone != _IN_UTC:
         marks, mark = beside[0].coded()
+        if not named_zone and zones.in_titles(work.table.titles, work.station_zone, work.year) == _IN_UTC:
+            marks = _unless_contradicted(work, marks, beside[0])
+    elif marks == ["UTC"] and named_zone and named_zone != _IN_UTC and not is_written_date(column[0]):
+        # Some loggers count their epoch seconds on the wall clock.
+        if not work.layout.timezone:
+            raise UnclearError(f'"{column.label}" counts seconds from 1970: in UTC, or on that clock?', zones.SETTING)
+        marks = [""]
     edge = "start" if np.isfinite(stamps.length_s).any() else _edge_in(column.name)
     if edge is None and (stamps.clock_s == DAY_S).any() and stamps.clock_s.all():
         edge = "end"  # 24:00 can only end a day
-    named_zone = zones.named_in(column.name, work.station_zone, work.year)
     return Timeline(column.label, wall_s, stamps.length_s, marks, mark, edge, named_zone)
+
+
+def _unless_contradicted(work: Clockwork, marks: list[str], column: Column) -> list[str]:
+    """A title says UTC, so a column of zones may only tell where the site is."""
+    if all(zones.of_cell(mark) == UTC for mark in marks if mark):
+        return marks
+    if not work.layout.timezone:
+        raise UnclearError(f'a title says UTC, and "{column.label}" says {listed(marks, 3)}.', zones.SETTING)
+    return [""] * len(marks) if all("/" in mark for mark in marks if mark) or _is_utc(work.layout.timezone) else marks
+
+
+def _is_utc(zone: tzinfo) -> bool:
+    return zone.utcoffset(None) == timedelta()
 
 
 def _days(work: Clockwork, column: Column) -> Floats:
@@ -124,9 +145,11 @@ def _order_by_other_evidence(work: Clockwork, column: Column, row: int) -> Liter
     header = "".join(words.words(column.name))
     if "mmdd" in header and "yymm" not in header:
         return "mdy"
-    if "ddmm" in header or "." in column[row][:8]:  # nobody puts the month first with dots
-        return "dmy"
     own = work.stamps[column]
+    # Hardly anybody puts the month first with dots, unless only that order makes the days follow each other.
+    follow_month_first = np.ptp(own.month_first_s) < 28 * DAY_S <= np.ptp(own.day_first_s) and own.clock_s.any()
+    if "ddmm" in header or ("." in column[row][:8] and not follow_month_first):
+        return "dmy"
     for other in work.stamps.values():
         if (
             other.day_first_s[row] == other.month_first_s[row]
@@ -178,6 +201,34 @@ def _with_hour_ending(work: Clockwork, line: Timeline) -> Timeline:
         if is_ending and np.mean(_numbers(work, column) % 24 * 3600 == line.wall_s % DAY_S) > 0.5:
             return replace(line, edge="end")
     return line
+
+
+def _beside_clocks(work: Clockwork, line: Timeline, stamped_columns: int) -> Timeline:
+    """A lone stamp that says too little of itself must agree with any range of hours or numbered hour beside it."""
+    if stamped_columns > 1 or work.layout.time_column:
+        return line
+    for column in work.columns(Kind.CLOCK):
+        texts, codes = column.coded()
+        read = [read_clock(text) or Clock(np.nan, "") for text in texts]
+        clock_s, length_s = (np.array(part)[codes] for part in ([c.clock_s for c in read], [c.length_s for c in read]))
+        if line.edge is None and np.mean((clock_s + length_s - line.wall_s) % DAY_S == 0) > 0.9:
+            return replace(line, edge="end")
+        if zones.named_in(column.name, work.station_zone, work.year) == _IN_UTC:
+            utc_s = line.wall_s - zones.offsets_s(line.wall_s, work.station_zone)[0]
+            _check_agrees(work, line, column, (utc_s - clock_s) % DAY_S, 0)
+    for column in work.columns(Kind.PERIOD)[:1]:
+        step_s = clocks.usual_step_s(line.wall_s)
+        numbers = np.array([period_number(text) for text in column], float)
+        if 1800 <= step_s <= 3600 and np.nanmax(numbers) * step_s >= DAY_S - 3600 and np.nanmin(numbers) <= 1:
+            _check_agrees(work, line, column, (numbers * step_s - line.wall_s) % DAY_S, step_s)
+    return line
+
+
+def _check_agrees(work: Clockwork, line: Timeline, column: Column, apart_s: Floats, step_s: float) -> None:
+    has_zone = any(line.marks) or line.named_zone or work.layout.timezone
+    has_zone = has_zone or zones.in_titles(work.table.titles, work.station_zone, work.year)
+    if not has_zone and np.mean((apart_s == 0) | (apart_s == step_s)) < 0.3:
+        raise UnclearError(f'"{line.name}" does not agree with "{column.label}" in {work.station_zone}.', zones.SETTING)
 
 
 def _with_periods(work: Clockwork, day: Timeline, parts: list[Column]) -> Timeline:

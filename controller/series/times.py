@@ -15,7 +15,8 @@ from controller.solver.problem import Floats, Ints
 _WIDEST_OFFSET_S = 15 * 3600
 # "Period ending 31 August" is the span of a report, and says nothing of its rows.
 _SAYS_ENDING = re.compile(
-    r"(?i)hours?[ -]ending|((interval|period)s?[ -]ending|end of (the |each )?(hour|interval|period)|intervallende)"
+    r"(?i)hours?[ -]ending|((interval|period)s?[ -]ending|intervallende|ende de[rs] (mess)?(periode|intervalls)"
+    r"|(end of (the |each )?(averaging |logging )?|over the (preceding|previous) )(hour|interval|period))"
     r"\b(?!\W*(\w+\.? )?\d)"
 )
 

@@ -1,5 +1,6 @@
 """Weigh all that a file and its settings say of the unit, and turn amounts into rates."""
 
+import contextlib
 import math
 import re
 from typing import NamedTuple
@@ -12,7 +13,13 @@ from controller.series.measures import Measure
 from controller.solver.problem import Floats
 
 _WANTED = {"price": "a price", "inflow": "a flow", "outflow": "a flow", "site_load": "a power"}
-_SCALES = re.compile(r"(?i)\bin (thousands|hundreds|tenths)\b|\b(multiplier|scale ?factor)\W+(?!1([.,]0+)?$)\d")
+# Not a power factor, a loss factor or the like, which leave the values as they are.
+MULTIPLIER = re.compile(r"(?i)multipli(er|kator)|scal(e|ing)[ _]?factor|wandlerfaktor|^\W*(fa[ck]tor|scale|scaling)\b")
+_SCALES = re.compile(
+    r"(?i)\bin (thousands|hundreds|tenths|millions|tausend|tsd|1[,.' ]?000s?)\b"
+    r"|(?<!\w)(?<!\d )[x\u00d7] ?10+\b(?! ?[a-z])"
+    rf"|({MULTIPLIER.pattern.removeprefix('(?i)')})\W+(?!1([.,]0+)?$)\d"
+)
 _SURELY_RISING = 12  # a flow does not rise this many times in a row, in a file where it never falls
 
 
@@ -21,6 +28,8 @@ class Evidence(NamedTuple):
     labels: list[str]  # the tag or node that the rows belong to
     cells: list[str]  # what any columns of units and currencies hold
     titles: list[str]
+    remarks: list[str]  # below the rows, or in a column of multipliers
+    signs: list[str]  # written with the values themselves
 
     @property
     def name(self) -> str:
@@ -34,6 +43,8 @@ def choose_measure(evidence: Evidence, layout: Layout, role: Role, currency: str
     if role == "price":
         for text in close + [title for title in evidence.titles if re.match(r"(?i)\W*currency", title)]:
             money.check_currency(text, currency)
+    _refuse_other_signs(evidence, role, currency)
+    _refuse_changing_unit(evidence.cells, role, currency)
     try:
         stated = _stated(evidence, role, currency)
     except UnclearError as error:
@@ -55,6 +66,25 @@ def choose_measure(evidence: Evidence, layout: Layout, role: Role, currency: str
     return given, []
 
 
+def _refuse_other_signs(evidence: Evidence, role: Role, currency: str) -> None:
+    for sign in evidence.signs:
+        if role != "price" or sign == "%":
+            raise UnclearError(f'"{evidence.name}" holds values in {sign}, not {_WANTED[role]}.', "column to another")
+        if not money.is_ours(sign, currency):
+            raise money.other_currency(sign, currency)
+
+
+def _refuse_changing_unit(cells: list[str], role: Role, currency: str) -> None:
+    """No setting can be right for all of its rows."""
+    found = []
+    for cell in cells:
+        with contextlib.suppress(UnclearError):  # a unit that is not understood is for the settings to name
+            found.append(measures.find_measure(cell, role, currency))
+    if len({round(math.log(measure.factor), 9) for measure in found if measure}) > 1:
+        units = listed(measure.text for measure in found if measure)
+        raise UnclearError(f"its rows are in more than one unit: {units}. Export them in one.")
+
+
 def _stated(evidence: Evidence, role: Role, currency: str) -> Measure | None:
     """What stands nearest to the values counts first."""
     cells = evidence.cells
@@ -68,7 +98,7 @@ def _stated(evidence: Evidence, role: Role, currency: str) -> Measure | None:
             problem = f"it names more than one unit: {listed(measure.text for measure in found)}."
             raise UnclearError(problem, "unit to the right one")
         if found:
-            _refuse_other_scale(found[0], evidence.titles, role, currency)
+            _refuse_other_scale(found[0], evidence.titles + evidence.remarks, role, currency)
             return found[0]
         if any(re.search(r"[(\[][^)\]]*/[^)\]]*[)\]]", text) for text in texts):
             return None  # it has a unit of its own, which is not understood

@@ -35,6 +35,11 @@ def read_numbers(table: Table, column: Column, others: list[Column], decimal: st
     return values
 
 
+def signs_in(column: Column) -> list[str]:
+    """The signs of money or percent that are written with its numbers."""
+    return sorted({sign for cell in column.sample if re.search(r"\d", cell) for sign in re.findall("[€$£¥₹%]", cell)})
+
+
 def _number(cell: str, marks: tuple[str, ...]) -> float | None:
     if cell == "#DIV/0!" or not re.search(r"\d", cell):
         return math.nan

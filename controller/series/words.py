@@ -37,6 +37,7 @@ START = Vocabulary("*start* *begin* from von anfang fra fran van od debut inicio
 END = Vocabulary(
     "end ending ended ends ende endtime enddate *ending intervalend periodend timeend to until till stop finish bis",
     "til tot do fin fim hasta fine slut* slutt eind* loppu koniec he",
+    "endzeit* enddat* endtime* endts intervallende periodenende zeitende",
 )
 # A time that says when a row was made, and not when its value applies.
 MADE = Vocabulary(
@@ -46,14 +47,15 @@ MADE = Vocabulary(
 HOUR = Vocabulary("hour hours hourending hr he hb stunde* heure* hora* ora uur timme time tunti godzina hodina")
 PERIOD = Vocabulary("*period* interval* slot block sp tp mtu isp ptu quarter* viertelstunde position")
 MINUTE = Vocabulary("minute minutes")
-ZONE = Vocabulary("tz timezone zeitzone offset")
+ZONE = Vocabulary("tz timezone zeitzone")
+OFFSET = Vocabulary("offset utc gmt time zone dst local from to h hh mm hours hrs min minutes s sec seconds")
 SUMMER_FLAG = Vocabulary("dst* repeated")
 UNIT = Vocabulary("unit units uom einheit unite unidad currency wahrung valuta engunits")
 CALENDAR = Vocabulary("year month day week weekday jahr monat index row no nr version")
 
 SERIES = Vocabulary(
     "tagname tagid tag name *node* point* location area region zone hub id site station sensor signal channel meter",
-    "variable parameter item series metric messstelle bus ptid",
+    "variable parameter item series metric messstelle bus ptid country",
 )
 REMARK = Vocabulary("reason trigger comment* remark* note* control mode weekday day tariff period band season")
 
@@ -82,5 +84,4 @@ LEVEL = Vocabulary("*level* lvl *stand* pegel* niveau nivel livello niva depth l
 SPEED = Vocabulary("speed drehzahl frequency hz rpm")
 OTHER_MEASURE = Vocabulary("level temp* pressure druck ph turbidity conductivity rain* speed current voltage")
 TOTAL = Vocabulary("total* sum summe")
-MULTIPLIER = Vocabulary("multiplier scalefactor")
 COUNTER = Vocabulary("totali* cumul* accumul* counter zahler* register odometer fqi")

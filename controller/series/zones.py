@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _FIXED_H = {
     **{"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "SAST": 2},
     **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
     **{"AEST": 10, "AEDT": 11, "ACST": 9.5, "ACDT": 10.5, "AWST": 8, "NZST": 12, "NZDT": 13, "JST": 9, "KST": 9},
+    **{"MSK": 3, "WIB": 7, "WITA": 8, "HST": -10, "AKST": -9, "AKDT": -8},
 }
 _SEVERAL_MEANINGS = ("CST", "BST", "IST", "AST", "LST")
 # Names for a region's clocks, summer time included. In a header, Europe's markets use "CET" in this way.
@@ -40,6 +41,7 @@ _REGION = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian
 _OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt) ?[-+\u2212] ?\d\d?(?:[:.]?\d\d?)?|(?<=[(\[])[-+]\d\d:?\d\d(?=[)\]])")
 _NO_SUMMER_TIME = re.compile(r"(?i)standard[ _]?time|winter ?(time|zeit)|normal ?(zeit|tid)|no (dst|daylight)")
 _SAYS_ZONE = re.compile(r"(?i)time[ _]?zone|zeitzone|\btz\b|(market|nem) time")
+_OF_THE_ROWS = re.compile(r"(?i)\b(times|time ?stamps|time[ _]?zone|tz|zeiten|zeitzone)\b")
 _LOCAL = words.Vocabulary("local* lokal* ortszeit")
 
 
@@ -112,7 +114,7 @@ def named_in(text: str, station: tzinfo, year: int, is_title: bool = False) -> N
     for phrase, zone in _PHRASES:
         if f" {phrase} " in joined:
             return Named(phrase, (ZoneInfo(zone),))
-    if re.search(r"(?i)utc|gmt|zulu|universal time", text) or tokens[-1:] == ["Z"] * (not is_title):
+    if re.search(r"(?i)utc|gmt|zulu|universal time", text) or (not is_title and tokens[-1:] in (["Z"], ["UT"], ["TU"])):
         is_an_offset = "OFFSET" in tokens and tokens[-1] != "0"
         return Named(text[:60], ()) if is_an_offset else Named("UTC", (UTC,))
     for token in tokens:
@@ -123,20 +125,39 @@ def named_in(text: str, station: tzinfo, year: int, is_title: bool = False) -> N
             return Named(token, (_hours(_FIXED_H[token]), *civil[:1]))
         if token in _SEVERAL_MEANINGS:
             return Named(token, ())
+    if not is_title and (place := _place_in(text)):
+        return place
     if _LOCAL.found_in(text):
         return None if is_title else Named("local", (station,))
     unknown = _SAYS_ZONE.search(text) or (not is_title and re.search(r"(?<=[(\[ _])[A-Z]{2,3}T\b", text))
     return Named(text[:60], ()) if unknown and not text.isupper() else None
 
 
+def _place_in(header: str) -> Named | None:
+    """As in "Time (Eastern)" or "Time (London)"."""
+    for place in re.findall(r"[(\[]([A-Z][a-z]+(?: [A-Z][a-z]+)?)(?: [Tt]ime)?[)\]]", header):
+        place = place.removesuffix(" Time")
+        if zone := dict(_PHRASES).get(f"{place.upper()} TIME") or _cities().get(place):
+            return Named(place, (ZoneInfo(zone),))
+    return None
+
+
+@lru_cache(maxsize=1)
+def _cities() -> dict[str, str]:
+    regional = sorted(zone for zone in available_timezones() if _REGION.fullmatch(zone) and zone[:3] != "Etc")
+    return {zone.rpartition("/")[2].replace("_", " "): zone for zone in regional}
+
+
 def in_titles(titles: list[str], station: tzinfo, year: int) -> Named | None:
     found = []
     for title in titles:
-        beside_a_time = re.search(r"\d:\d\d(:\d\d)? ?\(?[A-Z]{3}\S*", title)
+        beside_a_time = re.search(r"\d:\d\d(:\d\d(\.\d+)?)?( ?[APap][Mm])? ?\(?[A-Z]{3}\S*", title)
         if beside_a_time and words.MADE.found_in(title[: beside_a_time.start()]):
             title, beside_a_time = title[beside_a_time.end() :], None  # an export's own time says nothing of its rows
         if named := named_in(title, station, year, is_title=True):
-            found.append(Named(named.text, (*named.readings, station)) if beside_a_time and named.readings else named)
+            # The zone may be only that of the export's own date.
+            in_doubt = beside_a_time or (words.MADE.found_in(title) and not _OF_THE_ROWS.search(title))
+            found.append(Named(named.text, (*named.readings, station)) if in_doubt and named.readings else named)
     if not found:
         return None
     readings = [reading for named in found for reading in named.readings] if all(n.readings for n in found) else []

@@ -1,3 +1,6 @@
+import io
+
+import openpyxl
 import pytest
 
 from controller.errors import InputError
@@ -24,6 +27,22 @@ TWO_HOURS = {
     "numbered hours ending": "Day,HE,EUR/MWh¶2025-08-20,13,1¶2025-08-20,14,2",
     "ends, by the title": "Hour ending prices¶Time,EUR/MWh¶2025-08-20 13:00,1¶2025-08-20 14:00,2",
     "ends a minute short": "End,EUR/MWh¶2025-08-20 12:59,1¶2025-08-20 13:59,2",
+    "a rule for a title": "==========¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2",
+    "a title that is a place": "WEST¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2",
+    "when it was exported": "Exported 2025-08-21 09:00 UTC¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2",
+    "the same, below": "Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2¶# Generated 8/21/2025 9:00:00 AM GMT",
+    "a region in the header": "Time (Eastern),EUR/MWh¶2025-08-20 06:00,1¶2025-08-20 07:00,2",
+    "a city in the header": "Time (New York),EUR/MWh¶2025-08-20 06:00,1¶2025-08-20 07:00,2",
+    "universal time": "Heure (TU),EUR/MWh¶2025-08-20 10:00,1¶2025-08-20 11:00,2",
+    "Jakarta's": "Time (WIB),EUR/MWh¶2025-08-20 17:00,1¶2025-08-20 18:00,2",
+    "a bare zone below the rows": "Time,EUR/MWh¶2025-08-20 10:00,1¶2025-08-20 11:00,2¶# GMT",
+    "a column of Z": "Time,Zone,EUR/MWh¶2025-08-20 10:00,Z,1¶2025-08-20 11:00,Z,2",
+    "an offset that is no zone": "Time,Meter offset,EUR/MWh¶2025-08-20 12:00,-1,1¶2025-08-20 13:00,-1,2",
+    "GMT beside the site's zone": "Time (GMT),tz,EUR/MWh¶2025-08-20 10:00,Asia/Tokyo,1¶2025-08-20 11:00,Asia/Tokyo,2",
+    "the year last": "Time,EUR/MWh¶Wed Aug 20 06:00:00 EDT 2025,1¶Wed Aug 20 07:00:00 EDT 2025,2",
+    "ends, in one word": "Endzeit,EUR/MWh¶2025-08-20 13:00,1¶2025-08-20 14:00,2",
+    "ends, in other words": "Means over the preceding hour¶Time,EUR/MWh¶2025-08-20 13:00,1¶2025-08-20 14:00,2",
+    "ends, by a range": "dtime,period,EUR/MWh¶2025-08-20 13:00,12:00 - 13:00,1¶2025-08-20 14:00,13:00 - 14:00,2",
     "ranges of hours": "Day;Hours;EUR/MWh¶20-08-2025;12 - 13;1¶20-08-2025;13 - 14;2",
 }
 
@@ -104,3 +123,54 @@ def test_a_setting_that_contradicts_the_file_is_not_passed_over():
         read(TWO_HOURS["hours ending"], stamp="start")
     (note,) = read(TWO_HOURS["a zone in a title"], timezone="UTC")[2]
     assert 'though it says "Asia/Tokyo"' in note
+
+
+def half_hours_in_utc():
+    rows = (f"2025-08-{19 + (i + 44) // 48} {(i + 44) % 48 // 2:02}:{i % 2 * 30:02},{i + 1},1" for i in range(48))
+    return "¶".join(["Time,Settlement period,EUR/MWh", *rows])
+
+
+@pytest.mark.parametrize(
+    ("text", "zone", "first"),
+    [
+        ("Local time,EUR/MWh¶1755691200,1¶1755694800,2", "Europe/Berlin", "2025-08-20T10:00"),
+        ("All times UTC¶Time,tz,EUR/MWh¶2025-08-20 10:00,CEST,1¶2025-08-20 11:00,CEST,2", "UTC", "2025-08-20T10:00"),
+        ("Time,UTC,EUR/MWh¶2025-08-20 19:00,10:00,1¶2025-08-20 20:00,11:00,2", "Asia/Tokyo", "2025-08-20T10:00"),
+        ("Downloaded today (UTC)¶Time,EUR/MWh¶2025-08-20 10:00,1¶2025-08-20 11:00,2", "UTC", "2025-08-20T10:00"),
+        (half_hours_in_utc(), "UTC", "2025-08-19T22:00"),
+    ],
+    ids=["local epoch", "title and column", "a clock in UTC", "an export's date", "numbered periods"],
+)
+def test_evidence_against_the_stations_zone_stops_it_until_the_zone_is_set(text, zone, first):
+    with pytest.raises(InputError, match=r"tariff\.spot\.timezone"):
+        read(text)
+    assert read(text, timezone=zone)[0][0] == first
+
+
+def test_a_cover_sheet_may_give_the_zone():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Time zone", "UTC"])
+    sheet = book.create_sheet("Data")
+    for row in (["Time", "EUR/MWh"], ["2025-08-20 10:00", 1], ["2025-08-20 11:00", 2]):
+        sheet.append(row)
+    book.save(file)
+    assert read(file.getvalue())[0][0] == "2025-08-20T10:00"
+
+
+def test_quarter_hours_within_hours_ending_on_the_long_day():
+    hours = [(hour, "N") for hour in range(1, 25)]
+    hours.insert(2, (2, "Y"))
+    cells = [f"2025-11-02,{hour},{quarter},{flag}" for hour, flag in hours for quarter in range(1, 5)]
+    text = "¶".join(["Date,DeliveryHour,DeliveryInterval,DSTFlag,USD/MWh", *(f"{c},{i}" for i, c in enumerate(cells))])
+    edges, values, notes = read(text, "USD", "America/Chicago")
+    assert (edges[0], edges[-1], values, notes) == ("2025-11-02T05:00", "2025-11-03T06:00", list(range(100)), [])
+
+
+def test_dotted_dates_that_follow_each_other_only_with_the_month_first_are_asked_about():
+    with pytest.raises(InputError, match="date_order"):
+        read("Time,EUR/MWh¶07.05.2025 23:00,1¶07.06.2025 00:00,2")
+
+
+def test_am_and_pm_in_a_column_of_their_own_are_not_offered_as_two_series():
+    with pytest.raises(InputError, match="part of the time"):
+        read("Date,Time,Half,EUR/MWh¶2025-08-20,11:00,AM,1¶2025-08-20,01:00,PM,2")

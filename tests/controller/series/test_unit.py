@@ -107,3 +107,31 @@ def test_a_title_that_scales_the_unit_is_not_passed_over(title, header, currency
 def test_a_setting_that_overrules_the_files_unit_is_reported():
     (warning,) = series(quarters("Inflow (L/s)", [3, 2]), "", unit="m3/h").warnings
     assert "though it says L/s" in warning
+
+
+@pytest.mark.parametrize("remark", ["Values x 1000", "Values in millions", "Werte in Tausend", "Faktor: 10"])
+@pytest.mark.parametrize("form", ["{remark}¶{rows}", "{rows}¶{remark}", "{rows}¶# {remark}"])
+def test_a_scale_above_or_below_the_rows_stops_it(remark, form):
+    with pytest.raises(InputError, match=f"also says .*{remark}"):
+        series(form.format(remark=remark, rows=quarters("Flow (m3/d)", [5, 7, 6])), "")
+
+
+@pytest.mark.parametrize("remark", ["Power factor: 0.9", "Tank 20 x 10 m", "Scale: 1", "Pumps: 2 x 100"])
+def test_other_factors_and_sizes_are_no_scale(remark):
+    assert series(f"{remark}¶{quarters('Flow (m3/h)', [5, 7, 6])}", "").unit == "m3/h"
+
+
+@pytest.mark.parametrize(
+    ("text", "currency", "settings", "says"),
+    [
+        (quarters("Flow (m3/h),Scale factor", ["5,10", "7,10"]), "", {}, "multiplier 10"),
+        (quarters("Price (EUR/kWh)", [5, 7]) + "¶All prices in cents", "EUR", {}, "in cents"),
+        (quarters("Price (per MWh)", ["£5", "£7"]), "EUR", {}, "are in £"),
+        (quarters("Flow", ["5%", "7%"]), "", {"unit": "m3/h"}, "values in %"),
+        (quarters("Flow,Unit", ["36,m3/h", "10,l/s"]), "", {"unit": "m3/h"}, "more than one unit.*Export"),
+    ],
+    ids=["a column of factors", "cents, below", "a sign in the cells", "percent", "a unit that changes"],
+)
+def test_what_the_rows_say_against_the_unit_stops_it(text, currency, settings, says):
+    with pytest.raises(InputError, match=says):
+        series(text, currency, **settings)
