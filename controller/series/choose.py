@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from controller.model.calendar import DAY_S
 from controller.series import measures, words
 from controller.series.kinds import Kind
 from controller.series.layout import Role, UnclearError, listed
@@ -146,7 +147,7 @@ def check_one_series(labels: list[Column], wall_s: Floats, chosen: Sequence[str]
         only_left_blank = sum(map(bool, texts)) < 2 and not repeated  # as a currency is, beside a price yet to come
         if len(texts) < 2 or only_left_blank or words.CALENDAR.is_all_of(column.name):
             continue
-        if {text.lower() for text in texts} == {"am", "pm"}:
+        if {text.lower() for text in texts} == {"am", "pm"} and (wall_s % DAY_S < 13 * 3600).all():
             raise UnclearError(f'"{column.label}" is part of the time. Join them, like 2025-06-01 06:00 PM.')
         changes = np.mean(np.diff(codes) != 0)
         names_series = words.SERIES.found_in(column.name) and not words.REMARK.found_in(column.name)

@@ -18,6 +18,7 @@ from controller.solver.problem import Floats, Ints
 Edge = Literal["start", "end"]
 
 STAMP_SETTING = 'stamp to "start" or "end"'
+_OF_THE_DAY = words.Vocabulary("settlement trading delivery *period hour stunde he hb ending beginning sp tp of day")
 _IN_UTC = zones.Named("UTC", (UTC,))
 
 
@@ -216,7 +217,7 @@ def _beside_clocks(work: Clockwork, line: Timeline, stamped_columns: int) -> Tim
         if zones.named_in(column.name, work.station_zone, work.year) == _IN_UTC:
             utc_s = line.wall_s - zones.offsets_s(line.wall_s, work.station_zone)[0]
             _check_agrees(work, line, column, (utc_s - clock_s) % DAY_S, 0)
-    for column in work.columns(Kind.PERIOD)[:1]:
+    for column in [own for own in work.columns(Kind.PERIOD) if _OF_THE_DAY.is_all_of(own.name)][:1]:
         step_s = clocks.usual_step_s(line.wall_s)
         numbers = np.array([period_number(text) for text in column], float)
         if 1800 <= step_s <= 3600 and np.nanmax(numbers) * step_s >= DAY_S - 3600 and np.nanmin(numbers) <= 1:

@@ -18,7 +18,7 @@ MULTIPLIER = re.compile(r"(?i)multipli(er|kator)|scal(e|ing)[ _]?factor|wandlerf
 _SCALES = re.compile(
     r"(?i)\bin (thousands|hundreds|tenths|millions|tausend|tsd|1[,.' ]?000s?)\b"
     r"|(?<!\w)(?<!\d )[x\u00d7] ?10+\b(?! ?[a-z])"
-    rf"|({MULTIPLIER.pattern.removeprefix('(?i)')})\W+(?!1([.,]0+)?$)\d"
+    rf"|({MULTIPLIER.pattern.removeprefix('(?i)')})\W+(?!1([.,]0+)?$|[\d.,]+ ?(-|to|bis|\.\.))\d"
 )
 _SURELY_RISING = 12  # a flow does not rise this many times in a row, in a file where it never falls
 

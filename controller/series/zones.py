@@ -41,7 +41,13 @@ _REGION = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian
 _OFFSET = re.compile(r"(?i)(?<![a-z])(?:utc|gmt) ?[-+\u2212] ?\d\d?(?:[:.]?\d\d?)?|(?<=[(\[])[-+]\d\d:?\d\d(?=[)\]])")
 _NO_SUMMER_TIME = re.compile(r"(?i)standard[ _]?time|winter ?(time|zeit)|normal ?(zeit|tid)|no (dst|daylight)")
 _SAYS_ZONE = re.compile(r"(?i)time[ _]?zone|zeitzone|\btz\b|(market|nem) time")
-_OF_THE_ROWS = re.compile(r"(?i)\b(times|time ?stamps|time[ _]?zone|tz|zeiten|zeitzone)\b")
+# Joined to another word or not, but not in "Dutch", "Mgmt" or "Zululand".
+_SAYS_UTC = re.compile(
+    r"(?i)(?<![a-z])utc|utc(?![a-z])|(time|date|hour|stamp)utc|(?-i:[a-z]UTC)"
+    r"|(?<!m)gmt|zulu(?!land| ?-?natal)|universal time"
+)
+_OF_THE_ROWS = re.compile(r"(?i)\b(times|time ?stamps|time[ _]?zone|tz|zeiten|zeitzone|hours? (ending|beginning))\b")
+_NO_ZONE = re.compile(r"(?i)wet[ _-]?well|time[ _-]?series")
 _LOCAL = words.Vocabulary("local* lokal* ortszeit")
 
 
@@ -99,12 +105,15 @@ def named_in(text: str, station: tzinfo, year: int, is_title: bool = False) -> N
         readings: tuple[tzinfo, ...] = tuple(filter(None, [fixed_offset(found[0].replace("\u2212", "-"))]))
         # Windows names a zone by its winter offset and its cities: "(UTC+01:00) Amsterdam, Berlin".
         with_cities = re.match(r"\) [A-Z]", text[found.end() :])
+        if with_cities and str(station).rpartition("/")[2].replace("_", " ") in text[found.end() :]:
+            return Named(found[0], (station,))
         return Named(found[0], (*readings, station) if readings and with_cities else readings)
 
     tokens = [word.upper() for word in words.words(text)]
     if is_title:
         about_time = words.TIME.found_in(text) or words.HOUR.found_in(text)
-        tokens = [t for t in tokens if t not in _ALSO_WORDS or f"({t})" in text or (about_time and t in text.split())]
+        also_words = _ALSO_WORDS | {"IST", "AST"}  # German, for "actual" and "branch"
+        tokens = [t for t in tokens if t not in also_words or f"({t})" in text or (about_time and t in text.split())]
     joined = f" {' '.join(tokens)} "
     if _NO_SUMMER_TIME.search(text) or "LST" in tokens:
         winter = min(own.values(), key=lambda zone: zone.utcoffset(None))
@@ -114,7 +123,7 @@ def named_in(text: str, station: tzinfo, year: int, is_title: bool = False) -> N
     for phrase, zone in _PHRASES:
         if f" {phrase} " in joined:
             return Named(phrase, (ZoneInfo(zone),))
-    if re.search(r"(?i)utc|gmt|zulu|universal time", text) or (not is_title and tokens[-1:] in (["Z"], ["UT"], ["TU"])):
+    if _SAYS_UTC.search(text) or (not is_title and tokens[-1:] in (["Z"], ["UT"], ["TU"])):
         is_an_offset = "OFFSET" in tokens and tokens[-1] != "0"
         return Named(text[:60], ()) if is_an_offset else Named("UTC", (UTC,))
     for token in tokens:
@@ -154,14 +163,21 @@ def in_titles(titles: list[str], station: tzinfo, year: int) -> Named | None:
         beside_a_time = re.search(r"\d:\d\d(:\d\d(\.\d+)?)?( ?[APap][Mm])? ?\(?[A-Z]{3}\S*", title)
         if beside_a_time and words.MADE.found_in(title[: beside_a_time.start()]):
             title, beside_a_time = title[beside_a_time.end() :], None  # an export's own time says nothing of its rows
-        if named := named_in(title, station, year, is_title=True):
-            # The zone may be only that of the export's own date.
-            in_doubt = beside_a_time or (words.MADE.found_in(title) and not _OF_THE_ROWS.search(title))
+        if named := named_in(_NO_ZONE.sub("", title), station, year, is_title=True):
+            in_doubt = beside_a_time or _may_be_something_else(named, title)
             found.append(Named(named.text, (*named.readings, station)) if in_doubt and named.readings else named)
     if not found:
         return None
     readings = [reading for named in found for reading in named.readings] if all(n.readings for n in found) else []
     return Named(" and ".join(dict.fromkeys(named.text for named in found)), tuple(readings))
+
+
+def _may_be_something_else(named: Named, title: str) -> bool:
+    """The zone of the export's own date, an ordinary word, or part of a name: "GMT Water Ltd", "CDT-101"."""
+    said = "(?:UTC|GMT)" if named.text == "UTC" else re.escape(named.text)
+    in_a_name = re.search(rf"(?i:{said})( (?!Time|Hour)[A-Z][a-z]|[ -]?\d{{1,3}}\b(?![-.:/]))", title)
+    doubtful = words.MADE.found_in(title) or named.text in _ALSO_WORDS or in_a_name
+    return bool(doubtful) and not _OF_THE_ROWS.search(title)
 
 
 def settle(named: Named, wall_s: Floats) -> tzinfo:

@@ -29,6 +29,10 @@ TWO_HOURS = {
     "ends a minute short": "End,EUR/MWh¶2025-08-20 12:59,1¶2025-08-20 13:59,2",
     "a rule for a title": "==========¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2",
     "a title that is a place": "WEST¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2",
+    "letters within a word": "Dutch prices¶Water Mgmt¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2",
+    "a German word": "Preis, Ist-Werte¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2",
+    "Windows' name for its zone": "(UTC+01:00) Amsterdam, Berlin¶Time;EUR/MWh¶2025-08-20 12:00;1¶2025-08-20 13:00;2",
+    "a wet well": "WET WELL PT 101 TIME SERIES¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2",
     "when it was exported": "Exported 2025-08-21 09:00 UTC¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2",
     "the same, below": "Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2¶# Generated 8/21/2025 9:00:00 AM GMT",
     "a region in the header": "Time (Eastern),EUR/MWh¶2025-08-20 06:00,1¶2025-08-20 07:00,2",
@@ -137,9 +141,21 @@ def half_hours_in_utc():
         ("All times UTC¶Time,tz,EUR/MWh¶2025-08-20 10:00,CEST,1¶2025-08-20 11:00,CEST,2", "UTC", "2025-08-20T10:00"),
         ("Time,UTC,EUR/MWh¶2025-08-20 19:00,10:00,1¶2025-08-20 20:00,11:00,2", "Asia/Tokyo", "2025-08-20T10:00"),
         ("Downloaded today (UTC)¶Time,EUR/MWh¶2025-08-20 10:00,1¶2025-08-20 11:00,2", "UTC", "2025-08-20T10:00"),
+        ("GMT Water Ltd¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2", "Europe/Berlin", "2025-08-20T10:00"),
+        ("Works (WEST)¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2", "Europe/Berlin", "2025-08-20T10:00"),
+        ("CDT-101¶Time,EUR/MWh¶2025-08-20 12:00,1¶2025-08-20 13:00,2", "Europe/Berlin", "2025-08-20T10:00"),
         (half_hours_in_utc(), "UTC", "2025-08-19T22:00"),
     ],
-    ids=["local epoch", "title and column", "a clock in UTC", "an export's date", "numbered periods"],
+    ids=[
+        "local epoch",
+        "title and column",
+        "a clock in UTC",
+        "an export's date",
+        "a firm's name",
+        "a word",
+        "a tag",
+        "numbered periods",
+    ],
 )
 def test_evidence_against_the_stations_zone_stops_it_until_the_zone_is_set(text, zone, first):
     with pytest.raises(InputError, match=r"tariff\.spot\.timezone"):
@@ -174,3 +190,4 @@ def test_dotted_dates_that_follow_each_other_only_with_the_month_first_are_asked
 def test_am_and_pm_in_a_column_of_their_own_are_not_offered_as_two_series():
     with pytest.raises(InputError, match="part of the time"):
         read("Date,Time,Half,EUR/MWh¶2025-08-20,11:00,AM,1¶2025-08-20,01:00,PM,2")
+    assert read("Time,Shift,EUR/MWh¶2025-08-20 12:00,AM,1¶2025-08-20 13:00,AM,2¶2025-08-20 14:00,PM,3")[1] == [1, 2, 3]

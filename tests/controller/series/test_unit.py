@@ -116,7 +116,9 @@ def test_a_scale_above_or_below_the_rows_stops_it(remark, form):
         series(form.format(remark=remark, rows=quarters("Flow (m3/d)", [5, 7, 6])), "")
 
 
-@pytest.mark.parametrize("remark", ["Power factor: 0.9", "Tank 20 x 10 m", "Scale: 1", "Pumps: 2 x 100"])
+@pytest.mark.parametrize(
+    "remark", ["Power factor: 0.9", "Tank 20 x 10 m", "Scale: 1", "Scale: 0-500", "Pumps: 2 x 100"]
+)
 def test_other_factors_and_sizes_are_no_scale(remark):
     assert series(f"{remark}¶{quarters('Flow (m3/h)', [5, 7, 6])}", "").unit == "m3/h"
 
