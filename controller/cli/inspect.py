@@ -1,6 +1,8 @@
 """`pump-mpc inspect`."""
 
+import json
 import sys
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
@@ -14,8 +16,10 @@ if TYPE_CHECKING:
     from controller.model.station import Station
     from controller.model.steps import Steps
     from controller.series.read import Series
+    from controller.solver.problem import Floats
 
 _FIRST_ROWS = 6
+_AT_ONCE = 1000
 _PLOT_COLUMNS, _PLOT_ROWS = 64, 6
 
 
@@ -56,10 +60,11 @@ def _print_json(station: "Station", series: "Series", unit: str, size: float) ->
     def iso(utc_s: float) -> str:
         return station.calendar.local(utc_s).isoformat()
 
-    common.print_json(
+    print("{", end="")
+    _print_list("edges", series.steps.edges, iso)
+    _print_list("values", series.steps.values, lambda value: float(f"{value / size:.12g}"))
+    rest = json.dumps(
         {
-            "edges": [iso(edge) for edge in series.steps.edges.tolist()],
-            "values": [float(f"{value / size:.12g}") for value in series.steps.values.tolist()],
             "unit": unit,
             "column": series.column,
             "file_unit": series.unit,
@@ -71,6 +76,16 @@ def _print_json(station: "Station", series: "Series", unit: str, size: float) ->
             "notes": series.notes,
         }
     )
+    print(rest.removeprefix("{"))
+
+
+def _print_list(key: str, numbers: "Floats", written: Callable[[float], object]) -> None:
+    """In pieces: whole, its text would take more memory than reading the file did."""
+    print(f'"{key}": [', end="")
+    for first in range(0, len(numbers), _AT_ONCE):
+        piece = json.dumps([written(number) for number in numbers[first : first + _AT_ONCE].tolist()], allow_nan=False)
+        print(", " if first else "", piece[1:-1], sep="", end="")
+    print("], ", end="")
 
 
 def _print_report(station: "Station", series: "Series", unit: str, size: float) -> None:
