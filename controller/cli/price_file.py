@@ -1,5 +1,6 @@
 """Bring the price file up to date. Whatever goes wrong, it stays as it was."""
 
+import codecs
 import io
 import os
 import shutil
@@ -13,8 +14,10 @@ from controller.cli.download import Reply, download, fill_url, read_token, witho
 from controller.config.load import Loaded
 from controller.config.spot import spot_path, wanted, with_price_warning
 from controller.errors import FailedError, InputError
+from controller.series.entsoe import lacks_an_end
 from controller.series.merge import known_intervals, merge, write_prices
 from controller.series.read import FETCHED, Series, parse_series, read_series
+from controller.text.files import decode
 
 _FIRST_DAYS = 7  # of the past, for a new file: the forecast beyond the known prices is the last week's mean
 _CATCH_UP_DAYS = 31
@@ -91,6 +94,9 @@ def _checked(loaded: Loaded, name: str, reply: Reply, now_s: float) -> Series:
     iso = loaded.station.calendar.iso
     for start_s, end_s in series.gaps_s[:1].tolist():
         raise FailedError(f"{name} is partial: it has no price from {iso(start_s)} until {iso(end_s)}.")
+    is_xml = reply.body.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"<") and series.time_column == "start"
+    if is_xml and lacks_an_end(decode(name, reply.body).strip()):
+        raise FailedError(f"{name} is partial: a Period lacks its first or its last prices.")
     # JSON, XML and workbooks show whether they are whole. Text that stops within a line may stop within a number.
     is_closed = reply.body.startswith(b"PK") or reply.body.rstrip().endswith((b"}", b"]", b">"))
     is_closed |= b"\n" in reply.body[-2:]

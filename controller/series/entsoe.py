@@ -14,6 +14,7 @@ from controller.series.layout import UnclearError
 from controller.series.rows import Row, as_text, tidy
 
 _DEEPEST = 20
+_EDGES = ("start", "end")
 _MOST_ELEMENTS = 1_000_000
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _CONTRACTS = {"A01": "day-ahead", "A07": "intraday"}
@@ -40,6 +41,17 @@ def entsoe_rows(text: str) -> Iterator[Row]:
         for period in series.iterfind("Period"):
             for cells in _points(period, _text(series, "curveType") or "A01"):
                 yield Row(next(numbers), [*cells, *labels, _text(period, "resolution")])
+
+
+def lacks_an_end(text: str) -> bool:
+    """Whether a Period of a document that was read has no price at its start, or at its end."""
+    for series in _parse(text).iterfind("TimeSeries"):
+        for period in series.iterfind("Period"):
+            rows = _points(period, _text(series, "curveType") or "A01")
+            span = [datetime.fromisoformat(_text(period, f"timeInterval/{edge}")).isoformat() for edge in _EDGES]
+            if not rows or [rows[0][0], rows[-1][1]] != span:
+                return True
+    return False
 
 
 def _text(element: Element, path: str) -> str:
@@ -75,7 +87,7 @@ def _points(period: Element, curve: str) -> list[list[str]]:
         raise UnclearError(f"{found} is not read. Ask for curve A01 or A03, in minutes or hours.")
     step = timedelta(minutes=int(resolution[1]) * (60 if resolution[2] == "H" else 1))
     try:
-        start, end = (datetime.fromisoformat(_text(period, f"timeInterval/{edge}")) for edge in ("start", "end"))
+        start, end = (datetime.fromisoformat(_text(period, f"timeInterval/{edge}")) for edge in _EDGES)
         points = sorted((int(_text(p, "position")), _text(p, "price.amount")) for p in period.iterfind("Point"))
         prices = [as_text(float(price)) for _, price in points]
         beyond = (end - start) // step + 1

@@ -105,6 +105,7 @@ def test_a_hole_between_the_file_and_the_reply_is_reported(site):
 
 
 GOOD = prices(range(48), 555)
+SPAN = "2025-06-01T22:00Z", "2025-06-02T22:00Z"
 BAD_REPLIES = {
     "answered 503": whole(GOOD, "503 Busy"),
     "answered 206": whole(GOOD, "206 Partial Content"),
@@ -116,6 +117,8 @@ BAD_REPLIES = {
     "seems cut": whole(GOOD[:-17]),
     "not whole JSON": whole('{"time": [1748728800, 17487'),
     "is partial": whole(prices([*range(20), *range(30, 48)], 555)),
+    "lacks its first": whole(publication(time_series(*SPAN, {3: 30, 9: 40})).replace("EUR", "ZAR")),
+    "its last prices": whole(publication(time_series(*SPAN, {1: 30, 2: 40}, "A01")).replace("EUR", "ZAR")),
     "in EUR": whole(GOOD.replace("ZAR", "EUR")),
     "Check its dates": whole(prices(range(9000, 9024), 555)),
     "no usable reply": b"hello\r\n\r\n",
