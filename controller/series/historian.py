@@ -16,6 +16,7 @@ from controller.series.rows import LIMIT_MB
 from controller.series.source import Samples, Selection, Source, in_order, open_source, select
 from controller.series.table import Column
 from controller.series.values import read_numbers, without_sentinels
+from controller.solver.problem import Floats
 from controller.text import units
 from controller.text.files import read_bytes
 
@@ -23,7 +24,8 @@ KEY = "backtest.recorded"
 _COUNT = re.compile(r"(?i)(number of )?pumps[ _](on|running)")
 _RUNS = words.Vocabulary("run running on status state lauft betrieb marche")
 _NOT_RUNS = words.Vocabulary(
-    "fault* trip* alarm auto avail* command cmd wanted request hours runtime starts count setpoint sp flow stopped"
+    "fault* trip* alarm auto avail* command cmd wanted request hours runtime starts count setpoint sp flow stopped",
+    "not off",
 )
 _NOT_LEVEL = words.Vocabulary("alarm setpoint sp switch high low min max")
 _DRAWS = words.Vocabulary("speed frequency hz rpm current amp amps kw power")
@@ -87,7 +89,7 @@ def read_history(
             found = [_run_signal(others, name, pumps, columns.get(name)) for name in pumps]
             if len(set(found)) < len(found):
                 raise UnclearError("two pumps have the same column.", "pumps.NAME to each one's own")
-            running = [_shares(signal, rows(signal), layout.decimal) for signal in found]
+            running = _shares(found, [_readings(signal, rows(signal), layout.decimal) for signal in found])
             used = [f'{name} from "{signal.name}"' for name, signal in zip(pumps, found, strict=True)]
             for i in drives:
                 if speed := _speed_signal(others, pumps[i], pumps):
@@ -186,26 +188,63 @@ def _speed_signal(signals: list[Signal], name: str, pumps: Sequence[str]) -> Sig
     return speeds[0] if speeds else None
 
 
-def _shares(signal: Signal, rows: Selection, decimal: str | None) -> Samples:
-    """1 while it runs. A mean over each row is a fraction. A speed or a current counts when well off zero."""
+def _readings(signal: Signal, rows: Selection, decimal: str | None) -> Samples:
+    """A run signal's numbers, with 1 and 0 for its words."""
     table = rows.source.table
     texts, codes = rows.column.coded()
     values = read_numbers(table, rows.column, [], decimal)
     for code, text in enumerate(texts):
         if words.RUNNING.is_all_of(text):
             values[codes == code] = 1.0
-        elif words.STOPPED.is_all_of(text) or text.lower() == "not running":
+        elif words.STOPPED.is_all_of(text) or text.lower() in ("not running", "out of service"):
             values[codes == code] = 0.0
         elif words.words(text) and not re.search(r"(?i)\d|^(nan|null|n/a)$", text) and not words.BAD.found_in(text):
             line = int(table.lines[(codes == code).argmax()])
             raise UnclearError(f'in "{signal.name}", does "{text[:40]}" mean on or off? Write 1 or 0.', line=line)
+    _refuse_only_on(signal, values[~rows.bad])
     samples = in_order(rows, without_sentinels(values, is_price=False))
     if rows.times.edge == "end":  # it tells of the time before its stamp
         samples = replace(samples, utc_s=samples.utc_s - clocks.usual_step_s(samples.utc_s))
+    return samples
+
+
+def _refuse_only_on(signal: Signal, values: Floats) -> None:
+    """Stretches of 1 with nothing between them: held over those gaps, the pump would never stop."""
+    on, blank = values == 1, np.isnan(values)
+    if (on | blank).all() and blank.mean() > 0.05 and (on[1:] & on[:-1]).sum() > on.sum() / 2:
+        raise UnclearError(f'"{signal.name}" is never off. Do its rows with no reading mean off? If so, write 0.')
+
+
+def _is_draw(signal: Signal) -> bool:
+    return _DRAWS.found_in(signal.name) or measures.other_kind(signal.name, "inflow") in ("in A", "a power")
+
+
+def _shares(signals: list[Signal], readings: list[Samples]) -> list[Samples]:
+    """1 while each runs. A speed or a current counts when well off zero.
+
+    The highest reading of a pump that never ran is only noise, which shows beside the other pumps' in the same unit.
+    """
+    peaks = {s: float(np.nanpercentile(own.values, 99.9)) for s, own in zip(signals, readings, strict=True)}
+    shares = []
+    for signal, samples in zip(signals, readings, strict=True):
+        if _is_draw(signal):
+            alike = [peak for other, peak in peaks.items() if _is_draw(other) and _drawn(other) == _drawn(signal)]
+            floor = max(0.1 * peaks[signal], 0.02 * max(alike))
+            shares.append(replace(samples, values=np.where(np.isnan(samples.values), np.nan, samples.values > floor)))
+        else:
+            shares.append(_fractions(signal, samples))
+    return shares
+
+
+def _drawn(signal: Signal) -> set[str]:
+    """The words that say what it measures, and in which unit."""
+    named = {word for word in words.words(signal.name) if _DRAWS.is_all_of(word)}
+    return named | set(re.findall(r"[(\[](.*?)[)\]]", signal.name))
+
+
+def _fractions(signal: Signal, samples: Samples) -> Samples:
+    """A mean over each row lies between 0 and 1."""
     known = samples.values[np.isfinite(samples.values)]
-    if _DRAWS.found_in(signal.name) or measures.other_kind(signal.name, "inflow") in ("in A", "a power"):
-        floor = 0.1 * np.percentile(known, 99.9)
-        return replace(samples, values=np.where(np.isnan(samples.values), np.nan, samples.values > floor))
     if set(known.tolist()) <= {0, -1}:  # some systems' true
         return replace(samples, values=np.abs(samples.values))
     if known.min() < 0 or known.max() > 1:

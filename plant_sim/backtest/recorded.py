@@ -128,6 +128,8 @@ def reconstruct(
             f"{history.file.name}: it has too few levels in the backtest's days. Change --start or --days."
         )
     by_pumps_m3 = np.interp(times_s, flow.edges, pumped_m3)
+    _check_signs(station, history, times_s, measured_m3, running)
+    notes += _check_frozen(station, history, times_s, measured_m3)
     notes += _check_pumps(history, times_s, measured_m3, by_pumps_m3, truth.pump_scale)
     net_inflow, first_m3, window_s = _smooth(station, times_s, measured_m3 - by_pumps_m3, start_s)
 
@@ -135,6 +137,9 @@ def reconstruct(
     volume_m3 = first_m3 + np.append(0.0, np.cumsum(net_m3s * tick_s)) + np.interp(ticks_s, flow.edges, pumped_m3)
     on = np.column_stack([steps.mean(ticks_s) >= 0.5 for steps in running])
     trace = Trace.of(start_s, tick_s, volume_m3, on, power.mean(ticks_s), net_m3s, truth.site_kw(station, ticks_s))
+    for pump, its_own in zip(station.pumps.each, on.T, strict=True):
+        if its_own.all() and not history.file.count:
+            notes.append(f"{history.file.name}: by its signal, {pump.name} never stopped. Check that 1 is on.")
 
     role, sign = ("outflow", -1) if station.fills else ("inflow", 1)
     if getattr(truth, role):
@@ -158,10 +163,12 @@ def _check_cover(station: Station, history: History, start_s: float, end_s: floa
         covers = f"it covers {iso(history.start_s)} to {iso(history.end_s)}"
         raise InputError(f"{file.name}: {covers}, not {iso(start_s)} to {iso(end_s)}. Change --start or --days.")
     notes = []
-    # A signal that is logged only when it changes has no gaps. One that repeats itself is sampled, and may have.
+    # A signal that repeats itself is sampled, and may have gaps. One that is logged only when it changes has a gap
+    # only where the level is silent too.
     signals = [_known(samples) for samples in ([file.count] if file.count else file.running)]
     sampled = [times_s for times_s, values in signals if len(values) > 2 and np.mean(np.diff(values) == 0) > 0.3]
-    for what, each in (("level", [history.times_s]), ("run signal", sampled)):
+    anything = np.unique(np.concatenate([history.times_s, *(times_s for times_s, _ in signals)]))
+    for what, each in (("level", [history.times_s]), ("run signal", [*sampled, anything])):
         gaps = [(0.0, start_s)]
         for times_s in each:
             edges_s = np.clip([start_s, *times_s, end_s], start_s, end_s)
@@ -271,6 +278,37 @@ def _smooth(station: Station, times_s: Floats, arrived_m3: Floats, start_s: floa
     else:
         first_m3 = np.interp(start_s, middles_s, means_m3)
     return Steps(middles_s, rates_m3s), float(first_m3), window_s
+
+
+def _check_frozen(station: Station, history: History, times_s: Floats, measured_m3: Floats) -> list[str]:
+    """A historian that has lost the PLC may go on writing its last values."""
+    changes_s = np.append(times_s[np.diff(measured_m3, prepend=np.nan) != 0], times_s[-1])
+    longest = int(np.diff(changes_s).argmax())
+    from_s, until_s = changes_s[longest : longest + 2].tolist()
+    if until_s - from_s <= _LONGEST_GAP_S or np.diff(times_s.searchsorted([from_s, until_s]))[0] < 6:
+        return []
+    still = f"the level does not move for {duration(until_s - from_s)} from {station.calendar.iso(from_s)}"
+    return [f"{history.file.name}: warning: {still}. If the signals were frozen, leave those days out."]
+
+
+def _check_signs(
+    station: Station, history: History, times_s: Floats, measured_m3: Floats, running: list[Steps]
+) -> None:
+    """One pump's signal may be the wrong way round, which the sum of them all can hide."""
+    window_s = max(3 * float(np.median(np.diff(times_s))), 600)
+    hours_run = [np.append(0.0, np.cumsum(steps.mean(times_s) * np.diff(times_s) / 3600)) for steps in running]
+    level, *each = (np.diff(_block_means(times_s, sums, window_s)[1], 2) for sums in (measured_m3, *hours_run))
+    if len(level) < 20:
+        return
+    pumps = np.column_stack(each)
+    inverse = np.linalg.pinv(pumps, 1e-6)
+    flows_m3h = inverse @ level
+    doubts_m3h = 4 * np.std(level - pumps @ flows_m3h) * np.linalg.norm(inverse, axis=1)
+    switches = (np.abs(pumps) > 1e-6).sum(axis=0) >= 4
+    backwards = switches & (station.pump_sign * flows_m3h + doubts_m3h < -0.1 * np.abs(flows_m3h).max())
+    for i in np.flatnonzero(backwards)[:1]:
+        problem = f"the level moves the wrong way when {station.pumps.each[i].name} is said to run"
+        raise InputError(f"{history.file.name}: {problem}. Check station.action, the level's unit, and that 1 is on.")
 
 
 def _check_pumps(history: History, times_s: Floats, measured_m3: Floats, pumped_m3: Floats, scale: float) -> list[str]:

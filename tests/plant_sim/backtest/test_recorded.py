@@ -107,12 +107,42 @@ def test_pumps_that_move_less_than_the_file_says_draw_a_warning(errors):
     assert "--pump-scale 0.7" in errors(history(), history().lines(), "pumps[].flow=30 ML/day")[2]
 
 
+def with_first_pump(lines, written):
+    rows = (line.split(",") for line in lines[1:])
+    return [lines[0], *(",".join([time, level, written[on], *rest]) for time, level, on, *rest in rows)]
+
+
+def test_out_of_service_is_off(errors):
+    assert errors(history(), with_first_pump(history().lines(), {"0": "Out of service", "1": "Running"}))[0] < 0.005
+
+
+def test_the_noise_in_the_current_of_a_pump_that_never_ran_is_not_a_run(errors):
+    header, *rows = as_currents(history())
+    idle = [row.rpartition(",")[0] for row in rows]
+    noisy = errors(history(), [header, *(f"{row},0.{1 + i % 4}" for i, row in enumerate(idle))])
+    assert noisy[:2] == errors(history(), [header, *(f"{row},0" for row in idle)])[:2]
+
+
+def test_a_pump_that_never_stops_is_pointed_out(errors):
+    assert "K1 never stopped" in errors(history(), with_first_pump(history().lines(), {"0": "1", "1": "1"}))[2]
+
+
+def test_signals_that_froze_draw_a_warning(errors):
+    lines = history().lines()
+    lines[300:800] = [line[:19] + lines[300][19:] for line in lines[300:800]]
+    assert "warning: the level does not move for 8.3" in errors(history(), lines)[2]
+
+
 @pytest.mark.parametrize(
     ("spoil", "says"),
     [
         (lambda lines: lines[:700], "it covers .* Change --start or --days"),
         (lambda lines: lines[:300] + lines[800:], "no run signal for 8.*h"),
         (lambda lines: [lines[0], *(x[:-6] + x[-6:].translate({48: 49, 49: 48}) for x in lines[1:])], "that 1 is on"),
+        (lambda lines: with_first_pump(lines, {"0": "1", "1": "0"}), "wrong way when K1 is said to run"),
+        (lambda lines: with_first_pump(lines, {"0": "-", "1": "On"}), '"K1" is never off'),
+        (lambda lines: [lines[0].replace("K2", "K2 not running"), *lines[1:]], "when K2 runs"),
+        (lambda _: [x for x in as_tags_logged_on_change(history()) if " 1" not in x], "no run signal for 10.*h"),
         (lambda lines: [line.rpartition(",")[0] for line in lines], "when K3 runs"),
         (lambda lines: [*lines[:-1], lines[-1][:-1] + "Auto"], 'line 1441: .*"Auto" mean on or off'),
     ],
