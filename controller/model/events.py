@@ -49,12 +49,6 @@ class Events:
     def at(self, utc_s: float) -> list[Event]:
         return [event for event in self.each if event.from_s <= utc_s < event.until_s]
 
-    def pumps_out_at(self, utc_s: float) -> frozenset[int]:
-        return frozenset(pump for event in self.at(utc_s) for pump in event.pumps_out)
-
-    def max_power_kw_at(self, utc_s: float) -> float:
-        return min((event.max_power_kw for event in self.at(utc_s)), default=math.inf)
-
     def reprice(self, edges: Floats, usual: Callable[[Floats], Floats]) -> Floats:
         """The mean price between each pair of edges, where `usual` gives the same without any event."""
         priced = [event for event in self.during(edges[0], edges[-1]) if event.price_per_kwh is not None]
