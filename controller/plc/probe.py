@@ -14,6 +14,7 @@ from controller.plc.transport import Description
 
 _WATCH_S = 3.0  # for a heartbeat to move, or a tag to come good after connecting
 _TINY = 1e-20  # a float below this is no measurement, but its two words in the wrong order
+_TINY_LEVEL = 1e-4  # no transmitter resolves less, in any unit; a flow meter's filter may decay far below it
 _FEWEST_SPEED_STEPS = 50  # in a set point that is an integer; fewer would not read back as written
 
 
@@ -125,7 +126,8 @@ def _wrong_type(tag: Tag, now: Description) -> str:
 def _wrong_value(station: Station, tag: Tag, was: Description, now: Description) -> str:
     assert station.plc
     plc, number = station.plc, now.value.number or 0.0
-    if plc.protocol == "modbus" and 0 < abs(number) < _TINY:
+    tiny = _TINY_LEVEL if tag.role == "level" else _TINY
+    if plc.protocol == "modbus" and now.type.startswith("float") and 0 < abs(number) < tiny:
         return (
             f"reads {number:.4g}, which is no measurement. Check plc.word_order, and that its address is not one off."
         )
