@@ -15,13 +15,14 @@ import structlog
 
 from controller.config.load import Loaded
 from controller.control.poll import Now, Sent
-from controller.control.state import Decision, State, adapt, on_another_plc
+from controller.control.state import Decision, State, adapt
 from controller.control.step import step
 from controller.daemon import restart
 from controller.daemon.clock import Clock, Sampler
 from controller.daemon.host import in_thread, notify
 from controller.daemon.journal import Journal
 from controller.daemon.reload import Reloads
+from controller.daemon.rewiring import rewire
 from controller.daemon.setup import Setup, prepare
 from controller.errors import InputError
 from controller.history.packing import storable
@@ -89,7 +90,7 @@ class Daemon:
             self._began_s = clock.monotonic_s()
             self._state = restart.begin(station, recalled, self._now(), clock)
             self._journal = Journal(self._recorder, clock)
-            await self._take_up(recalled)
+            self._take_up(recalled)
             closing.callback(self._journal.close)
             self.web = WebServer(station.listen)
             closing.callback(lambda: self.web.close() if self.web else None)
@@ -112,10 +113,9 @@ class Daemon:
     def _now(self) -> Now:
         return Now(self._clock.utc_s(), self._clock.monotonic_s() - self._began_s)
 
-    async def _take_up(self, recalled: Recalled) -> None:
+    def _take_up(self, recalled: Recalled) -> None:
         self._journal.recall(self._setup.station, recalled)
         if recalled.memory and not self._shadow:
-            await self._setup.link.close()
             self._setup.retire(recalled.memory.commands)
 
     async def _poll(self) -> float:
@@ -124,7 +124,7 @@ class Daemon:
             await self._switch_to(self._next_setup)
         if (late := self._recorder.recall(0)).memory:  # the database was locked, or slow, at the start
             self._state = restart.catch_up(self._setup.station, late.memory, self._state, self._now(), self._clock)
-            await self._take_up(late)
+            self._take_up(late)
         station, link = self._setup.current(), self._setup.link
         assert self.web and station.plc
         control = station.control
@@ -205,9 +205,8 @@ class Daemon:
         if setup.link.serves_as(old.link):
             setup.link = old.link
         else:
-            await old.link.close()
-        if station.plc and old.station.plc and station.plc.endpoint != old.station.plc.endpoint:
-            self._state, self._sent = on_another_plc(self._state), None
+            await old.link.give_way_to(setup.link)
+        self._state, self._sent = rewire(old.station, station, self._state, self._sent)
         if self.web and station.listen != self.web.listen:
             self.web.close()
             self.web = WebServer(station.listen)

@@ -28,13 +28,12 @@ class Setup:
     def commands(self) -> SavedCommands:
         """The tags that a later run must clear, if its file no longer has them."""
         assert self.station.plc
-        return SavedCommands(self.station.plc.endpoint, (*command_tags(self.station), *self.link.retired))
+        return SavedCommands(self.station.plc.device, (*command_tags(self.station), *self.link.retired))
 
     def retire(self, earlier: SavedCommands) -> None:
-        """Call this before the link is opened, or after closing it."""
         assert self.station.plc
-        if earlier.endpoint == self.station.plc.endpoint:
-            self.link = Link(self.station, [tag for tag in earlier.tags if tag not in command_tags(self.station)])
+        if earlier.endpoint == self.station.plc.device:
+            self.link.retire([tag for tag in earlier.tags if tag not in command_tags(self.station)])
 
 
 def prepare(source: Callable[[], Loaded], shadow: bool, last_prices: Spot | None, utc_s: float) -> Setup:

@@ -116,6 +116,11 @@ class Plc:
     def protocol(self) -> str:
         return "modbus" if self.endpoint.lower().startswith("modbus:") else "opcua"
 
+    @property
+    def device(self) -> str:
+        """What tells one PLC from another. A gateway has many behind one endpoint."""
+        return f"{self.endpoint} unit {self.unit_id}" if self.protocol == "modbus" else self.endpoint
+
     def in_full(self, tag: str) -> str:
         """The tag with its namespace."""
         return tag if not self.namespace or tag.startswith(("ns=", "nsu=")) else f"nsu={self.namespace};{tag}"

@@ -83,6 +83,10 @@ class Link:
         """Those that have yet to be cleared."""
         return tuple(self._retired)
 
+    def retire(self, tags: Sequence[str]) -> None:
+        """Clear these too before the next beat."""
+        self._retired += [tag for tag in tags if tag not in self._retired]
+
     @property
     def longest_poll_s(self) -> float:
         """If each request took all the time that it may."""
@@ -219,13 +223,23 @@ class Link:
         leaving = [tag for tag in owners if tag not in kept]
         if keeping.plc.protocol != self._plc.protocol:  # its addresses cannot be compared with these
             leaving = [tag for tag in leaving if owners[tag] not in [pump.name for pump in keeping.pumps.each]]
+        is_same_plc = keeping.plc.device == self._plc.device
         with contextlib.suppress(LinkError):
             if leaving and not self._transport.is_open:
                 await self._transport.open()
+            if is_same_plc and (problem := await self._mistyped(keeping, [owners[tag] for tag in leaving])):
+                return problem
             leaving = await self._clear(leaving, sparing=kept)
-        if leaving and keeping.plc.endpoint == self._plc.endpoint:  # a PLC that is left falls back
+        if leaving and is_same_plc:  # a PLC that is left falls back
             name = owners[leaving[0]]
             return f"{name} could not be stopped, and the new file would leave it on; reload when it can be"
+        return ""
+
+    async def _mistyped(self, keeping: Station, moving: Sequence[str]) -> str:
+        """Clearing a pump's old command stops it, so first see that the PLC has its new one."""
+        for i, (pump, tag) in enumerate(zip(keeping.pumps.each, command_tags(keeping), strict=True)):
+            if pump.name in moving and not (self._addresses([tag]) and (await self._transport.read([tag]))[0].exists):
+                return f"pumps[{i}].tags.command: the PLC has no {tag}. `pump-mpc check` shows what is wrong"
         return ""
 
     async def _clear_retired(self) -> str:
@@ -253,6 +267,14 @@ class Link:
             with contextlib.suppress(LinkError):
                 addresses.add(self._transport.address(tag))
         return addresses
+
+    async def give_way_to(self, successor: "Link") -> None:
+        """Close for a reload, which neither lifts SCADA's limit nor shows there as a stop."""
+        if successor._plc.tags.power_limit:
+            successor._limit_kw = self._limit_kw
+        is_same_plc = successor._plc.device == self._plc.device
+        await self._scada.sign_off(sparing=[tag.node for tag in successor._plc.tags.every()] if is_same_plc else ())
+        await self._transport.close()
 
     async def close(self) -> None:
         await self._scada.sign_off()

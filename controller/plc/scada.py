@@ -1,7 +1,7 @@
 """Write the tags for SCADA's screens, without ever getting in the way of control."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import structlog
 
@@ -47,9 +47,10 @@ class Scada:
             self._pause_polls, self._is_showing = 0, True
             self._report("; ".join(f"{tag} was refused ({reason})" for tag, reason in refused.items()))
 
-    async def sign_off(self) -> None:
+    async def sign_off(self, sparing: Collection[str] = ()) -> None:
         if self._is_showing:
-            await self.publish({"state": STOPPED, "alarms": 0, "next_change": NO_CHANGE})
+            stopped = {"state": STOPPED, "alarms": 0, "next_change": NO_CHANGE}
+            await self.publish({role: stopped[role] for role, tag in self._tags.items() if tag not in sparing})
             self._is_showing = False
 
     def _report(self, problem: str) -> None:
