@@ -10,7 +10,13 @@ import numpy as np
 from controller.config.fields import MONTHS
 from controller.config.keys.section import BadKeyError
 from controller.config.keys.tariff import ALL_DAY, Season, SiteKeys, TariffKeys
-from controller.config.tariff_charges import build_charges, build_fixed_charges, tier_demand, whole_minutes
+from controller.config.tariff_charges import (
+    build_charges,
+    build_fixed_charges,
+    tier_demand,
+    whole_minutes,
+    without_idle_charge,
+)
 from controller.config.tariff_holidays import build_calendar
 from controller.config.urdb import with_urdb
 from controller.config.when import describe_clash, selection
@@ -34,6 +40,7 @@ def build_tariff(keys: TariffKeys, calendar: Calendar, folder: Path = Path()) ->
         keys, notes = with_urdb(keys, path)
     periods, period = _periods(keys)
     rates = _rates(keys, periods, period, calendar)
+    keys, idle = without_idle_charge(keys, periods, period)
     charges = build_charges(keys, periods, period, calendar)
     tiers = [*keys.tiers, *(tier for season in keys.seasons for tier in season.tiers)]
     by_demand = any(tier.above_kwh_per_kw for tier in tiers)
@@ -54,7 +61,7 @@ def build_tariff(keys: TariffKeys, calendar: Calendar, folder: Path = Path()) ->
         tier_demand=sizing,
         site=_site(keys.site, calendar) if keys.site else None,
         meter_has_pumps=not keys.site or keys.site.meter == "whole site",
-        notes=notes,
+        notes=notes + idle,
     )
 
 

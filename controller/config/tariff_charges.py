@@ -31,6 +31,17 @@ def build_fixed_charges(keys: TariffKeys) -> tuple[FixedCharge, ...]:
     return tuple(FixedCharge(names[key], entry.price, Term(entry.per, *days[key])) for key, entry in given.items())
 
 
+def without_idle_charge(keys: TariffKeys, periods: tuple[str, ...], period: Ints) -> tuple[TariffKeys, tuple[str, ...]]:
+    """The first release took a charge whose periods begin no window, and billed nothing. It is a note, not an error."""
+    key, entry = "tariff.demand_charge", keys.demand_charge
+    if not entry or entry.model_fields_set - {"price_per_kw", "window", "periods"}:
+        return keys, ()
+    if _counted(key, entry, periods, period)[:, :, :: whole_minutes(f"{key}.window", entry.window.value)].any():
+        return keys, ()
+    note = f"{key}: no window begins in its periods, so it is never billed. Widen them, or shorten the window."
+    return keys.model_copy(update={"demand_charge": None}), (note,)
+
+
 def build_charges(
     keys: TariffKeys, periods: tuple[str, ...], period: Ints, calendar: Calendar
 ) -> tuple[DemandCharge, ...]:

@@ -24,7 +24,7 @@ _USUAL_WINDOW_S = 900  # for the peak of a tariff that has no demand charge
 @dataclass(frozen=True)
 class Month:
     lines: tuple[Item, ...]
-    peak_kw: float  # measured by the dearest demand charge; with none, at any hour
+    peak_kw: float  # measured by the month's dearest demand charge; in a tariff that has none, at any hour
     energy_kwh: float  # bought
 
     def _cost(self, *kinds: str) -> float:
@@ -89,7 +89,7 @@ def invoice(station: Station, edges_s: Floats, pumps_kw: Floats, site_kw: Floats
         found = _peaks(span, kwh)
         highest_kw = max(highest_kw, found[None][0])
         demand: list[Item] = []
-        dearest = (-1.0, found[None][0])
+        dearest = (-1.0, 0.0 if tariff.charges else found[None][0])
         for charge in tariff.charges:
             peak_kw, at_s = found[charge]
             peaks[charge][span.number] = max(peak_kw, peaks[charge].get(span.number, 0.0))

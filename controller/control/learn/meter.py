@@ -79,7 +79,9 @@ def _read_site(
         since_s = before.since_change_s + seconds * (before.changes > 0)
         still = Stillness(reading_kw, pumps_kw if changed else before.pumps_kw, before.changes + changed, since_s)
     stuck = still.changes > 0 and still.since_change_s >= _STUCK_S
-    if reading_kw is None or not abs(reading_kw) < _ABSURD * most_kw or stuck:
+    # A dead transducer reads exactly nothing. Believed, it would pass for panels, and leave room for another pump.
+    dead = has_pumps and reading_kw == 0 and pumps_kw / 2 > site.most_generated_kw(station, meter.site)
+    if reading_kw is None or not abs(reading_kw) < _ABSURD * most_kw or stuck or dead:
         found.setdefault(("site_meter_bad", ""), "")
         return meter._replace(site=Site(meter.site.hours), stillness=still if stuck else Stillness())
     if still.changes:  # it has not yet shown the pumps' change, so taking their power from it would mislead

@@ -103,6 +103,12 @@ def exists(station: Station, site: Site) -> bool:
     return bool(station.tariff.site or site.hours or site.load_kw is not None)
 
 
+def most_generated_kw(station: Station, site: Site) -> float:
+    """The most that the rest of the site is known to give, at any time."""
+    filed_kw = float(station.tariff.site.table.min()) if station.tariff.site else 0.0
+    return max(-filed_kw - min((hour.low_kw for hour in site.hours), default=0.0), 0.0)
+
+
 def load_now_kw(station: Station, site: Site, utc_s: float) -> float:
     """By the meter, or else what is usual at this hour."""
     if site.load_kw is not None:

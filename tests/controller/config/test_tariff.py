@@ -46,6 +46,12 @@ def test_demand_is_billed_as_the_charge_says(charge, bills):
     assert monthly_bills(tariff, 100, 300, 100) == pytest.approx(bills)
 
 
+def test_a_month_in_which_no_charge_counts_has_no_peak():
+    plant = sam.in_phoenix({**FREE, "demand_charge": {"price_per_kw": 2, "months": "feb"}})
+    months = invoice(plant, sam.year_edges(365)[:41], np.full(40, 100.0)).months
+    assert [month.peak_kw for month in months.values()] == [0, 100]
+
+
 def test_prices_and_charges_change_on_their_dates():
     tariff = {
         "price_per_kwh": 1,
@@ -105,6 +111,13 @@ def test_a_contradictory_charge_is_refused_with_its_key_and_the_remedy(charge, k
     with pytest.raises(InputError) as refusal:
         sam.in_phoenix({**FREE, "demand_charges": [{"name": "First", "price_per_kw": 1}, charge]})
     assert f"tariff.demand_charges[1]{key}" in str(refusal.value) and remedy in str(refusal.value)
+
+
+def test_a_charge_that_the_first_release_never_billed_still_loads_with_a_note():
+    windows = {"default_period": "low", "windows": [{"period": "high", "hours": "08:10-08:20"}]}
+    tariff = {**FREE, **windows, "demand_charge": {"price_per_kw": 9, "periods": ["high"]}}
+    assert monthly_bills(tariff, 100) == [0]
+    assert "never billed" in sam.in_phoenix(tariff).tariff.notes[0]
 
 
 def test_the_words_for_export_and_netting_are_offered_and_read_in_any_case():

@@ -114,7 +114,16 @@ def test_no_pump_is_shed_where_the_reservoir_does_not_allow_it():
     assert bill.months["2025-06"].peak_kw > 900 and not bill.minutes_out_of_band
 
 
-@pytest.mark.parametrize("reading_kw", [None, float("nan"), 1e9])
+def test_a_meter_at_zero_is_believed_where_panels_can_cover_the_pumps():
+    plant = charged("plc.tags.site_power=s=Site.Power", 'tariff.site={load="-600 kW"}', price_per_kw=50)
+    truth = Truth(site_load=Steps(JUNE + np.array([0.0, DAY]), np.array([-550.0])))
+    s = Scenario(plant=plant, volume=6000.0, start=JUNE, truth=truth).run(20)
+    s.override = {"site_kw": 0.0}
+    s.run(10).ends_well()
+    assert any(s.plant.running) and s.state.meter.site.load_kw < 0
+
+
+@pytest.mark.parametrize("reading_kw", [None, float("nan"), 1e9, 0.0])
 def test_a_failed_site_meter_is_an_alarm_and_control_carries_on(reading_kw):
     s = surging_site(3000.0).run(20)
     s.override = {"site_kw": reading_kw}
