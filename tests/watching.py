@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from controller.control.explain import shadow
+from controller.control import shadow
 from controller.control.watch import drives
 from plant_sim.backtest.bill import make_bill, water_price
 from tests.plants import DAY

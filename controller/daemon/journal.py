@@ -5,8 +5,8 @@ from collections import deque
 
 import structlog
 
+from controller.control import shadow
 from controller.control.alarms import ALARMS, Event
-from controller.control.explain import shadow
 from controller.control.explain.ledger import Ledger, account
 from controller.control.explain.reasons import Change, changes
 from controller.control.explain.who import who

@@ -1,6 +1,6 @@
 """Between shadow mode's tally, and what is stored of it."""
 
-from controller.control.explain.shadow import Tally
+from controller.control.shadow import Tally
 from controller.history import money
 from controller.history.schema import SavedTally
 from controller.model.station import Station

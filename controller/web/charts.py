@@ -141,7 +141,7 @@ def _volume_axis(canvas: _Canvas) -> Plain:
 
 
 def _limits(canvas: _Canvas) -> list[Plain]:
-    lines = []
+    lines: list[Plain] = []
     for table in (canvas.station.reservoir.low, canvas.station.reservoir.high):
         limit = table.between(canvas.start_s, canvas.end_s).within(canvas.start_s, canvas.end_s)
         line = canvas.steps("Limits", "y", limit.edges, canvas.levels(limit.values), color=_GREY, dash="dash", width=1)
@@ -161,7 +161,8 @@ def _periods(canvas: _Canvas) -> list[Plain]:
         name = html.escape(tariff.periods[int(value)])
         shade = {"fillcolor": f"rgba(87,96,106,{0.2 * (rank / (len(order) - 1)) ** 1.5:.2f})", "line": {"width": 0}}
         for count, i in enumerate(np.flatnonzero(period.values == value)):
-            shapes.append(canvas.mark("rect", *period.edges[i : i + 2], name=name, showlegend=not count, **shade))
+            from_s, until_s = period.edges[i], period.edges[i + 1]
+            shapes.append(canvas.mark("rect", from_s, until_s, name=name, showlegend=not count, **shade))
     return shapes
 
 

@@ -10,13 +10,13 @@ from controller.control.alarms import ALARMS
 from controller.control.explain.ledger import Ledger, statement
 from controller.control.explain.phrases import event_values
 from controller.control.explain.reasons import Change
-from controller.control.explain.shadow import Tally, saved
 from controller.control.explain.who import STALLED, who
 from controller.control.handover import Mode, Phase
 from controller.control.learn import wear
 from controller.control.learn.reserve import lasts_without_power_s
 from controller.control.plan.planner import Plan
 from controller.control.poll import Readings
+from controller.control.shadow import Tally, saved
 from controller.control.state import Decision, State
 from controller.model.pumps import Speeds
 from controller.model.station import Station

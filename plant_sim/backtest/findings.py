@@ -1,5 +1,7 @@
 """What a backtest found, in sentences: the headline, the warnings, and what keeps a reader from being misled."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from controller.model.calendar import DAY_S, TABLE_SHAPE
@@ -29,7 +31,7 @@ def headline(result: Result) -> str:
 def warnings(result: Result) -> list[str]:
     """Where MPC did worse than a baseline, on water, on the motors or on money."""
     mpc, volume, found = result.mpc, result.station.units.volume, []
-    harms = (
+    harms: tuple[tuple[str, Callable[[Bill], str], str], ...] = (
         ("was outside the band for {}", lambda bill: f"{bill.minutes_out_of_band:,.0f} min", "minutes_out_of_band"),
         ("spilled {}", lambda bill: volume(bill.spilled_m3), "spilled_m3"),
         ("left {} unserved", lambda bill: volume(bill.unserved_m3), "unserved_m3"),
@@ -134,8 +136,9 @@ def _why_no_year(result: Result) -> str:
     if tariff.spot or result.trace.site_kw.any():
         return f"{'market prices change' if tariff.spot else 'the rest of the site changes'} with the seasons"
     reservoir = station.reservoir
-    tables = tariff.fixed, reservoir.net_inflow, reservoir.low, reservoir.high, *(c.charged for c in tariff.charges)
-    if any(np.ptp(np.broadcast_to(each.table, TABLE_SHAPE), axis=0).any() for each in tables):
+    timetables = reservoir.net_inflow, reservoir.low, reservoir.high, *(charge.charged for charge in tariff.charges)
+    tables = tariff.fixed.table, *(each.table for each in timetables)
+    if any(np.ptp(np.broadcast_to(table, TABLE_SHAPE), axis=0).any() for table in tables):
         return "the tariff or the station changes with the seasons"
     if len(tariff.rates) > 1 or any(charge.lookback or charge.ends_with_year for charge in tariff.charges):
         return "one month's bill is not like the next"

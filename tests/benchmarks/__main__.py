@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from tests.benchmarks import commands, decade, files, harm, pumps, savings, soak, solvers, tariffs
+from tests.benchmarks import commands, decade, files, harm, pumps, savings, shadow, soak, solvers, tariffs
 from tests.benchmarks.measure import Report
 
 parts = [
@@ -21,6 +21,7 @@ parts = [
     commands.backtest_time,
     savings.savings,
     savings.no_reserve,
+    shadow.shadow,
     commands.year,
     commands.year_no_reserve,
     tariffs.bills,

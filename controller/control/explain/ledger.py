@@ -13,6 +13,7 @@ from controller.control.learn.meter import Meter
 from controller.control.learn.reservoir import Knowledge
 from controller.control.poll import Now
 from controller.model import tariff_bill
+from controller.model.pumps import Speeds
 from controller.model.station import Station
 from controller.model.tariff_bill import Item, Usage
 
@@ -52,7 +53,7 @@ def account(
     now: Now,
     seconds: float,
     meter: Meter | None = None,
-    speeds: tuple[float | None, ...] = (),
+    speeds: Speeds = (),
 ) -> Ledger:
     """Add the `seconds` that end now. `meter` is the real one, which knows the rest of the site."""
     ledger, imagined_kw = _imagine(station, ledger, known, volume_m3, seconds)

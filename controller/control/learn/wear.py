@@ -142,8 +142,8 @@ def mode_factors(station: Station, wear: Wear, running: tuple[bool, ...]) -> Flo
         return np.ones(len(pumps.counts))
     factors, alone_m3s = [], []
     for group in pumps.groups:
-        mean = np.mean([wear.relative[i] for i in group])
-        factors.append(min(mean, np.mean([wear.relative[i] for i in group if running[i]] or [mean])))
+        mean = float(np.mean([wear.relative[i] for i in group]))
+        factors.append(min(mean, float(np.mean([wear.relative[i] for i in group if running[i]] or [mean]))))
         alone_m3s.append(pumps.flow_m3s[pumps.mode_of[tuple(i == group[0] for i in range(len(running)))]].mean())
     shares = np.maximum(pumps.counts * pumps.speeds * alone_m3s, 1e-300)
     return np.asarray(shares @ factors / shares.sum(axis=1))

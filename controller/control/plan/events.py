@@ -93,6 +93,7 @@ def _bars(station: Station, event: Event, pump: int) -> bool:
 def _fewer(station: Station, wanted: NDArray[np.bool_], fits: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """[mode] Those that fit, and are made by stopping the fewest pumps of a mode that was wanted."""
     counts = station.pumps.counts
-    reachable = fits & (counts[:, None] <= counts[wanted]).all(axis=2).any(axis=1)
+    within = np.asarray((counts[:, None] <= counts[wanted]).all(axis=2))  # [mode, wanted mode]
+    reachable = fits & within.any(axis=1)
     running = np.where(reachable, counts.sum(axis=1), -1)
     return np.asarray(running == running.max())

@@ -56,7 +56,7 @@ def describe(plant: Plant, conditions: Conditions, limits_m3: tuple[Floats, Floa
         return (low_m3 - reservoir.min_m3) / reservoir.band_m3, (high_m3 - reservoir.min_m3) / reservoir.band_m3
 
     def ticks(seconds: list[float]) -> Ints:
-        return np.ceil(np.array(seconds) / tick_s - 1e-9).astype(np.int64)
+        return np.asarray(np.ceil(np.array(seconds) / tick_s - 1e-9), np.int64)
 
     fall, power_kw = duties(plant, None)
     aim_from, aim_to = urgencies(conditions.low_m3, conditions.high_m3)
