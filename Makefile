@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NODE := tests/controller/plc/node
 
-.PHONY: install demo test system lint bench service
+.PHONY: install demo test slow system lint bench service
 
 install: .venv/has-test  ## the commands, in .venv/bin
 
@@ -12,9 +12,13 @@ demo: install
 test: install
 	$(BIN)/pytest -q -n auto --dist worksteal
 
-# These also need Node, Chromium, systemd-analyze and a package index. .ci/run installs them. The slowest go first.
+slow: install
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow
+
+# The slow tests, and those that need Node, Chromium, systemd-analyze and a package index, which .ci/run installs.
+# The slowest go first.
 system: install .venv/has-ci $(NODE)/node_modules
-	$(BIN)/pytest -q -n 3 --maxschedchunk 1 -m system tests/deploy tests/controller tests/plant_sim
+	$(BIN)/pytest -q -n 3 --maxschedchunk 1 -m 'system or slow' tests/deploy tests/controller tests/plant_sim
 
 lint: install .venv/has-ci
 	$(BIN)/ruff check .

@@ -1,9 +1,12 @@
 import json
 
+import pytest
+
 from controller.config.load import REFERENCE
 from tests.plants import ROOT
 
 
+@pytest.mark.slow
 def test_the_demo_saves_money_inside_the_band(cli):
     result = cli("pump-sim", "demo", "--hours", 24, "--speed", 1e6, "--json")
     bills = json.loads(result.stdout)

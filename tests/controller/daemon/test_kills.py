@@ -22,16 +22,16 @@ def test_fifty_kills_lose_no_committed_sample_and_neither_bump_a_pump_nor_cut_a_
     bench, rng = Bench(tmp_path, *SMALL, *CONTROL, "pumps[].min_rest=4 s"), random.Random(0)
     arguments = ["run", str(bench.station), "--state-dir", str(tmp_path / "state"), *bench.settings]
     program = f"from controller.cli.app import app; app({arguments!r})"
-    # Each is forked from a process that has done the imports, which would otherwise take most of the time.
+    # Each is forked from a process that has loaded the solver, which would otherwise take most of the time.
     processes = multiprocessing.get_context("forkserver")
-    processes.set_forkserver_preload(["controller.cli.app", "controller.daemon.loop", "numba.core.registry"])
+    processes.set_forkserver_preload(["tests.controller.daemon.preloaded"])
 
     def stored():
         if not (tmp_path / "state" / f"{store.FILE_NAME}-wal").exists():
             return []
         with store.reading(tmp_path / "state") as database:
             assert database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
-            return [step[:2] for step in store.read_steps(database, 0, math.inf)]
+            return [(step.sample, step.inputs) for step in store.read_steps(database, 0, math.inf)]
 
     # The PLC is not told of the rest time, so only the daemon can keep it.
     with bench.serve("--set", "pumps[].min_rest=0 s", "--volume", "5.5 m3") as plc:

@@ -9,8 +9,12 @@ import subprocess
 import sys
 import tempfile
 
+import pytest
+
 from tests.plants import ROOT
 from tests.processes import PATIENCE_S, Bench, get, until
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_plc_follows_the_daemon_and_falls_back_when_it_is_killed(tmp_path):

@@ -7,6 +7,7 @@ from controller.config.load import REFERENCE
 from tests.rig import rig
 
 
+@pytest.mark.slow
 async def test_an_export_is_a_backtests_inflow_and_keeps_names_as_text(tmp_path, cli, monkeypatch):
     async with rig(tmp_path, "pumps[0].name==2+2") as r:
         r.wire_directly(monkeypatch)

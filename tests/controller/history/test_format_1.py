@@ -1,24 +1,16 @@
-"""The .sql files are what release 0.1.0 wrote. Never regenerate them: add others for each new format."""
+"""What release 0.1.0 wrote."""
 
 import csv
 import json
 import math
-import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 from controller.config.load import REFERENCE
 from controller.history import store
+from tests.controller.history.releases import released
 from tests.rig import rig
-
-
-def released(folder, name):
-    folder.mkdir(exist_ok=True)
-    with closing(sqlite3.connect(folder / store.FILE_NAME)) as database:
-        database.executescript(Path(__file__).with_name(name).read_text())
-    return folder / store.FILE_NAME
 
 
 def test_it_opens_whole(tmp_path):

@@ -12,6 +12,13 @@ from tests.rig import MODBUS
 SMALL = "reservoir.area=3.5 m2", "reservoir.min_volume=2 m3", "reservoir.max_volume=13 m3", "control.margin=1.5 m3"
 
 
+def assert_it_held_the_level(daemon):
+    """A sample that falls between the link's loss and its alarm has no volume."""
+    volumes = [sample["volume_m3"] for sample in daemon.events("sample", mode="mpc") if sample["volume_m3"] is not None]
+    assert 2 < min(volumes) < max(volumes) < 13
+    assert not daemon.events("alarm raised", alarm="write_failed")
+
+
 @pytest.mark.system
 @pytest.mark.parametrize("security", ["none", "Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"])
 def test_closed_loop_through_a_restart_that_moves_the_namespace(tmp_path, cli, security):
@@ -37,8 +44,7 @@ def test_closed_loop_through_a_restart_that_moves_the_namespace(tmp_path, cli, s
                 samples = len(daemon.events("sample", mode="mpc"))
                 daemon.wait_for("sample", samples + 3, mode="mpc")
     assert after["namespace"] == before["namespace"] + 3
-    assert all(2 < sample["volume_m3"] < 13 for sample in daemon.events("sample", mode="mpc"))
-    assert not daemon.events("alarm raised", alarm="write_failed")
+    assert_it_held_the_level(daemon)
 
 
 @pytest.mark.system
@@ -67,5 +73,4 @@ def test_closed_loop_over_modbus_through_a_restart(tmp_path, cli, word_order):
                 second.wait_for("state", following=True, pumping=True, shown=3)
                 samples = len(daemon.events("sample", mode="mpc"))
                 daemon.wait_for("sample", samples + 3, mode="mpc")
-    assert all(2 < sample["volume_m3"] < 13 for sample in daemon.events("sample", mode="mpc"))
-    assert not daemon.events("alarm raised", alarm="write_failed")
+    assert_it_held_the_level(daemon)

@@ -128,6 +128,7 @@ def test_what_is_wrong_names_its_line(text, says):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_the_published_prices_and_demands_read_as_their_sources_say():
     edges, prices, notes = read(SHARED / "data/smard_2024_hourly.csv", column="Deutschland/Luxemburg")
     assert (len(prices), round(np.mean(prices), 2), sum(p < 0 for p in prices)) == (8784, 78.51, 457)

@@ -25,6 +25,7 @@ def run(folder):
     [("*.nbi", lambda data: data[:20]), ("*.nbc", lambda data: data[:400] + bytes(800) + data[1200:])],
     ids=["index cut short", "code zeroed"],
 )
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, pattern, damage):
     (tmp_path / "program.py").write_text(PROGRAM)
     assert run(tmp_path) == ["42", "0"]

@@ -31,6 +31,7 @@ def status_of(r):
     return json.loads(get(r.daemon.web.url + "api/status")[1])
 
 
+@pytest.mark.slow
 async def test_the_routes_and_the_status_command_tell_the_same_story(tmp_path, cli, monkeypatch):
     async with rig(tmp_path, f"station.name={NAME}", "control.horizon=24 h") as r:
         r.wire_directly(monkeypatch)

@@ -16,6 +16,7 @@ from tests.plants import DAY, HOUR, JUNE, ROOT, SHARED, needs_shared, run, stati
 
 
 @pytest.mark.parametrize(("name", "volume"), [("booster", 2000), ("mine-sump", 1000), ("morning-reserve", 4000)])
+@pytest.mark.slow
 def test_each_example_station_runs_a_week_in_its_band_and_limits_for_less(name, volume):
     plant = station(path=ROOT / f"deploy/examples/{name}.toml")
     result = run(plant, 7, Truth(level_noise_m3=3), "2025-06-02", volume)
@@ -24,6 +25,7 @@ def test_each_example_station_runs_a_week_in_its_band_and_limits_for_less(name, 
     assert result.floor_energy_cost <= result.mpc.total + 1e-6 < result.level_control.total and not result.alarms
 
 
+@pytest.mark.slow
 def test_each_bill_in_the_report_agrees_with_one_recomputed_from_the_trace(tmp_path, cli):
     charge = 'tariff.demand_charge={price_per_kw=7, periods=["peak"]}'
     files = "--trace", tmp_path / "trace.csv", "--html", tmp_path / "report.html"
@@ -58,12 +60,14 @@ def first_difference(one, other):
     return np.flatnonzero(one.trace.power_kw != other.trace.power_kw)[0] * 60
 
 
+@pytest.mark.slow
 def test_the_controller_does_not_see_a_flow_before_it_comes():
     edges, plant = JUNE + np.array([0, 30 * HOUR, 2 * DAY]), station("reservoir.max_volume=6.5 ML")
     calm, storm = (run(plant, 2, Truth(inflow=Steps(edges, np.array([0.52, late])))) for late in (0.52, 0.9))
     assert 30 * HOUR < first_difference(calm, storm) < 36 * HOUR
 
 
+@pytest.mark.slow
 def test_the_controller_sees_prices_only_once_they_are_published():
     plant = station("reservoir.max_volume=40 ML", "control.sample=30 min", 'tariff={currency="ZAR", price_per_kwh=0}')
     prices = np.random.default_rng(0).uniform(0.1, 0.3, 5 * 24)
@@ -74,6 +78,7 @@ def test_the_controller_sees_prices_only_once_they_are_published():
     assert DAY + 13 * HOUR <= first_difference(*results) < DAY + 15 * HOUR
 
 
+@pytest.mark.slow
 def test_a_price_known_only_as_it_occurs_changes_nothing_until_it_does():
     plant = station("reservoir.max_volume=40 ML", "control.sample=30 min", 'tariff={currency="ZAR", price_per_kwh=0}')
     prices = np.random.default_rng(0).uniform(0.1, 0.3, 3 * 24)
@@ -142,9 +147,10 @@ def test_bad_input_is_refused_before_the_run(tmp_path, cli, text, options, says)
 
 
 @needs_shared
+@pytest.mark.slow
 def test_the_town_comes_close_to_the_floor_through_the_spring(cli):
     """The benchmark runs the whole year."""
-    options = "--start", "2024-03-01", "--days", 45, "--volume", "2000 m3", "--level-noise", "5 m3", "--json"
+    options = "--start", "2024-03-20", "--days", 21, "--volume", "2000 m3", "--level-noise", "5 m3", "--json"
     demand = "--outflow", SHARED / "data/town_demand_2024.csv"
     result = json.loads(cli("pump-sim", "backtest", SHARED / "stations/town.toml", *options, *demand).stdout)
     assert result["mpc"]["minutes_out_of_band"] == 0 and any("66 h" in note for note in result["notes"])

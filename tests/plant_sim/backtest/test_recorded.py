@@ -152,6 +152,7 @@ def test_a_history_that_cannot_give_the_bill_is_refused(errors, spoil, says):
         errors(history(), spoil(history().lines()))
 
 
+@pytest.mark.slow
 async def test_the_export_of_a_daemon_in_shadow_mode_gives_the_saving_on_what_ran(tmp_path, cli, monkeypatch):
     async with rig(tmp_path) as r:
         r.wire_directly(monkeypatch)

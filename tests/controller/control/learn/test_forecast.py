@@ -19,6 +19,7 @@ def test_the_real_inflow_and_a_weak_pump_are_found():
     )
 
 
+@pytest.mark.slow
 def test_weekdays_and_weekends_are_learned_apart():
     hours = np.arange(14 * 24)  # from a Sunday
     busy = (hours % 24 // 4 == 2) & np.isin(hours // 24 % 7, range(1, 6))  # 08:00 to 12:00, Monday to Friday

@@ -30,6 +30,7 @@ def peak_kw(s):
     return max(peaks_of(s.station, s.state.meter, s.station.tariff.charges[0], with_open=True).values())
 
 
+@pytest.mark.slow
 def test_three_charges_beside_panels_come_close_to_hindsight_and_beat_level_control():
     plant = large(three_charges(1, 2, 0.5), "tariff.export_price_per_kwh=0.03")
     truth = Truth(site_load=site_load(1, 2, start=LAST_DAYS))

@@ -26,12 +26,14 @@ def test_when_a_shrinking_horizon_ends_the_next_begins():
     assert [len(d.plan.modes) for d in s.decisions if d.trigger == "sample"] == [2, 1, 3, 2, 1]
 
 
+@pytest.mark.slow
 def test_a_fortnight_with_an_exact_model_comes_close_to_the_floor():
     result = run(station(NO_RESERVE, "control.margin=0 m3"), 14)
     assert result.floor_energy_cost / 14 == pytest.approx(2217, rel=1e-3)
     assert result.mpc.minutes_out_of_band == 0 and result.mpc.energy_cost <= 1.025 * 2217 * 14
 
 
+@pytest.mark.slow
 def test_a_fortnight_with_a_wrong_model_holds_the_band_cheaply():
     result = run(station(), 14, wrong_model(0))  # the benchmark runs more seeds
     assert (result.mpc.minutes_out_of_band, result.alarms) == (0, {})

@@ -77,6 +77,7 @@ def test_a_start_is_priced_from_the_pump_and_the_tariff_unless_it_is_stated():
     assert start_cost(build("control.start_cost=0"), np.array([0.3])) == 0
 
 
+@pytest.mark.slow
 def test_market_prices_start_three_pumps_at_most_eight_times_a_day():
     priced, free = (
         beside_level_control(market_case(0, 2, COARSE, NO_RESERVE, f"control.start_cost={cost}"))[0].starts

@@ -12,6 +12,7 @@ def on_drives(*settings, noise_m3=1.0):
     return Scenario(plant=plant, volume=2000.0, start=MONDAY, truth=Truth(level_noise_m3=noise_m3))
 
 
+@pytest.mark.slow
 def test_speeds_do_not_hunt_on_a_noisy_level_and_a_change_of_speed_is_no_start():
     loop = on_drives("control.sample=5 min", noise_m3=6.0).run(1440)
     loop.ends_well()

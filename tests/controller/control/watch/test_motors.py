@@ -1,3 +1,5 @@
+import pytest
+
 from plant_sim.plant.plant import Truth
 from tests.plants import station
 from tests.scenario import Scenario
@@ -6,6 +8,7 @@ from tests.wire import Wire
 LIMITS = "control.start_cost=0", "pumps[].min_run=40 min", "pumps[].min_rest=25 min"
 
 
+@pytest.mark.slow
 def test_minimum_run_and_rest_hold_with_free_starts_and_a_noisy_level():
     s = Scenario(*LIMITS, truth=Truth(level_noise_m3=5)).run(3 * 1440)
     s.ends_well()
@@ -42,6 +45,7 @@ def test_rest_is_not_cut_short_even_as_the_band_is_left_or_by_a_restart():
     assert any(s.run(4).decisions[-1].pumps)
 
 
+@pytest.mark.slow
 def test_ten_days_even_out_the_hours():
     hours = Scenario("control.sample=30 min").run(10 * 1440).bill.running_hours.values()
     assert max(hours) <= 1.1 * min(hours)
