@@ -30,6 +30,6 @@ async def test_a_daemon_carries_on_with_its_hours_wear_patterns_and_peak(tmp_pat
         state = (await r.polls(1)).snapshot.state
     assert [motor.hours(0.0) for motor in state.motors] == pytest.approx([0.567, 0.35, 23.167], abs=0.001)
     assert state.reservoir.wear.factors == pytest.approx([0.9823, 0.9786, 0.9953], abs=1e-4)
-    assert sum(state.reservoir.flows.pattern.days_seen) == 23
+    assert sum(state.reservoir.flows.pattern.days_seen) == 24  # with the hour that was open
     assert [peak.kw for peak in state.meter.peaks] == pytest.approx([54.504305])
     assert state.meter.site.hours[0].mean_kw == pytest.approx(20, abs=0.001)
