@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.model.station import Station
 from controller.solver.problem import Floats, Ints
@@ -128,10 +129,16 @@ def usual(station: Station, site: Site, edges: Floats) -> Forecast:
 
 def known_kw(station: Station, site: Site, load_kw: Floats, edges: Floats) -> Floats:
     """This load, but no more than the station file's at the times of day that the meter has yet to see."""
-    days = np.array([hour.days for hour in site.hours or (Hour(),) * _SLOTS]).reshape(2, 24).sum(axis=0)
-    if days.all():
+    if not (unseen := _unseen(station, site, edges)).any():
         return load_kw
-    return np.where(days[_slots(station, edges) % 24], load_kw, np.minimum(load_kw, _filed(station, edges)))
+    return np.where(unseen, np.minimum(load_kw, _filed(station, edges)), load_kw)
+
+
+def _unseen(station: Station, site: Site, edges: Floats) -> NDArray[np.bool_]:
+    """[stage] Whether its time of day is yet to be measured, on either kind of day."""
+    hours = site.hours or (Hour(),) * _SLOTS
+    never = np.array([not (hours[i].days or hours[i + 24].days) for i in range(24)])
+    return never[_slots(station, edges) % 24] if never.any() else np.zeros(len(edges) - 1, bool)
 
 
 def forecast(station: Station, site: Site, edges: Floats) -> Forecast:
@@ -142,6 +149,9 @@ def forecast(station: Station, site: Site, edges: Floats) -> Forecast:
     then = site.hours[site.slot].mean_kw if site.hours else site.gathered.mean_kw
     fading = np.exp((edges[0] - edges[:-1]) / _SURPRISE_FADES_S)
     expected = mean + fading * (site.steady_kw - then)
+    if (unseen := _unseen(station, site, edges)).any():
+        # Nothing says that a high load will end. Waiting for that would empty the reserve, and cost a higher peak.
+        expected = np.where(unseen, np.maximum(expected, _filed(station, edges) + site.steady_kw), expected)
     # The further the load already is towards an extreme, the less is left of the way there.
     width = 1 - fading * math.exp(-(edges[1] - edges[0]) / _SURPRISE_FADES_S)
     return Forecast(

@@ -77,6 +77,13 @@ def test_a_site_load_seen_only_by_night_buys_no_peak_for_the_day():
     assert peak_kw(Scenario(plant=plant, volume=4000.0, start=JUNE, truth=truth).run(360)) <= 900 + 300
 
 
+def test_a_site_load_that_rises_on_the_first_morning_is_not_waited_out():
+    plant = charged("plc.tags.site_power=s=Site.Power", "reservoir.max_volume=13 ML", price_per_kw=80)
+    truth = Truth(site_load=Steps(JUNE + np.array([0.0, 6 * HOUR, DAY]), np.array([50.0, 900.0])))
+    trace = controlled(plant, 20 / 24, truth, volume=6500.0)
+    assert trace.volume_m3.max() < 10_000 and trace.power_kw.max() == 300
+
+
 @pytest.mark.parametrize("inflow_ml", [6, 26])
 def test_in_a_small_well_runs_are_kept_as_short_as_level_controls(inflow_ml):
     """Its runs are shorter than a window, so its peak is less than its pumps' power."""
