@@ -106,6 +106,20 @@ def test_one_wild_scan_time_neither_stops_level_control_nor_cuts_a_rest(kind):
     assert (scan(plc, 0.9, 80), scan(plc, 0.9, 40), plc.time_fault) == (0, 3, False)
 
 
+def test_one_negative_scan_time_does_not_keep_a_dead_daemon_followed(kind):
+    plc = make(kind)
+    assert (scan(plc, 0.9, 10, beat=True), plc.following) == (0, True)
+    scan(plc, 0.9, dt=-86_400.0)
+    assert (scan(plc, 0.9, 40), plc.following) == (3, False)
+
+
+def test_one_negative_scan_time_does_not_bar_pumps_that_have_run_from_starting(kind):
+    plc = make(kind, rest_s=100)
+    assert (scan(plc, 0.9, 20), scan(plc, 0.1, 10)) == (3, 0)
+    scan(plc, 0.1, dt=-86_400.0)
+    assert (scan(plc, 0.9, 80), scan(plc, 0.9, 40)) == (0, 3)
+
+
 def test_a_coarse_clock_that_often_gives_zero_is_no_fault(kind):
     plc = make(kind)
     for _ in range(5):
@@ -244,6 +258,15 @@ def test_the_block_names_a_bad_setting_and_carries_on_with_care(wired, number, r
     plc = make(Block, wired=wired)
     assert scan(plc, 0.95, 30) == running
     assert (plc.variables["BadSetting"], plc.variables["Fault"]) == (number, number > 0)
+
+
+@pytest.mark.parametrize("wired", [{"LevelOk": False}, {"Level": math.nan}, {"CycleS": -1.0}])
+def test_the_blocks_fault_output_is_on_while_the_level_or_the_time_is_bad(wired):
+    plc, shown = make(Block), []
+    for plc.wired in ({}, wired, {}):
+        scan(plc, 0.5, 5)
+        shown.append(plc.variables["Fault"])
+    assert shown == [False, True, False]
 
 
 def test_a_speed_is_clamped_and_falls_back_and_is_full_under_the_overrule(kind):
