@@ -27,7 +27,7 @@ def lock_out(station: Station, locks: list[Lock], start_s: float) -> list[Lock]:
     locks = list(locks)
     for i, pump in enumerate(station.pumps.each):
         held = locks[i]
-        if held == Lock(True, math.inf):
+        if held == Lock(True, math.inf) and not _just_barred(station, i, start_s):
             continue  # it runs whatever it is told
         # One that could not serve its minimum run before the event is not started.
         soon_s = next_plan_s if held.on else max(next_plan_s, start_s + pump.min_run_s)
@@ -81,6 +81,12 @@ def fitting_modes(station: Station, events: list[Event]) -> NDArray[np.bool_]:
 
 def _next_sample_s(station: Station, utc_s: float) -> float:
     return ((utc_s + _HAIR_S) // station.control.sample_s + 1) * station.control.sample_s
+
+
+def _just_barred(station: Station, pump: int, utc_s: float) -> bool:
+    """Whether an event has only now taken it out. It may then show as unavailable before it shows as stopped."""
+    since_s = utc_s - station.control.response_s
+    return any(event.from_s > since_s and _bars(station, event, pump) for event in station.events.at(utc_s))
 
 
 def _bars(station: Station, event: Event, pump: int) -> bool:

@@ -8,6 +8,8 @@ import pytest
 from controller.config.load import REFERENCE
 from controller.control.explain.outlook import outlooks
 from controller.control.explain.summary import summarise
+from controller.control.plan.events import lock_out
+from controller.control.plan.locks import Lock
 from controller.control.plan.replan import plan_from_rest
 from tests.events import CUT, events
 from tests.plants import HOUR, JUNE, ROOT, run, station
@@ -57,6 +59,19 @@ def test_a_cut_between_samples_is_ridden_out_and_no_pump_is_blamed(settings):
     assert not scenario.trace.power_kw[during(scenario.trace, 13.05, 13.8)].any()
     assert (scenario.bill.minutes_out_of_band, scenario.control) == (0, "mpc")
     assert not [event for event in scenario.events if "pump_unavailable" not in event]
+
+
+@pytest.mark.parametrize("keys", [CUT, {"pumps_out": ["K1", "K2", "K3"]}], ids=["cut", "overhaul"])
+@pytest.mark.parametrize("settings", [(), FILL], ids=["drain", "fill"])
+def test_a_pump_that_runs_until_an_event_begins_is_not_taken_to_run_on_through_it(settings, keys):
+    scenario = loop(*settings, events((13, 13.75, keys)), hours=3.5)
+    assert scenario.trace.power_kw[during(scenario.trace, 12.98, 13)].all()
+    assert not [event for event in scenario.events if "pump_unavailable" not in event]
+
+
+def test_a_pump_that_runs_in_hand_during_its_overhaul_is_still_counted():
+    plant, in_hand = station(events((13, 15, {"pumps_out": "K1"}))), [Lock(True, np.inf)] * 3
+    assert lock_out(plant, in_hand, JUNE + 14 * HOUR) == in_hand
 
 
 @pytest.mark.parametrize(("settings", "keys"), [((), {"max": "0.45 ML"}), (FILL, {"min": "1.05 ML"})])
