@@ -52,7 +52,8 @@ def build_control(keys: StationFile) -> Control:
 def check_control(station: Station) -> None:
     control, pumps, band = station.control, station.pumps, station.reservoir.band_m3
     if 2 * (control.margin_m3 or 0) >= band:
-        raise BadKeyError("control.margin", f"it leaves no room between the limits. Give less than {band / 2:g} m3")
+        most = station.units.volume(band / 2)
+        raise BadKeyError("control.margin", f"it leaves no room between the limits. Give less than {most}")
     _check_reserve(station)
     stages, hold = math.ceil(control.horizon_s / control.sample_s), max(max(holds(station, p)) for p in pumps.each)
     try:

@@ -39,7 +39,10 @@ def build_pumps(keys: StationFile, reservoir: Reservoir) -> PumpSet:
         _check_alone(pumps, i)
     running = pumps.counts.sum(axis=1)
     if not (running[pumps.too_many == 0] >= max(station.min_running, 1)).any():
-        raise BadKeyError("station.max_power", "it is too low for the pumps that must run. Check it, and its unit")
+        least_kw = pumps.peak_kw[pumps.fastest][running >= max(station.min_running, 1)].min()
+        drives = ", counting drives at their top speed" if pumps.has_drives else ""
+        problem = f"it is too low for the pumps that must run, which draw {least_kw:,.1f} kW{drives}"
+        raise BadKeyError("station.max_power", f"{problem}. Check it, and its unit")
     if pumps.measured:
         for mode in np.flatnonzero((running > 1) & (pumps.too_many == 0)).tolist():
             if not pumps.measurement(mode) and not any(each[i].speed for i in pumps.members(mode)):
@@ -101,6 +104,9 @@ def _check_alone(pumps: PumpSet, i: int) -> None:
     alone, speed = tuple(j == i for j in range(len(pumps.each))), pumps.each[i].speed
     mode = pumps.mode_of[alone]
     if pumps.flow_m3s[mode].min() <= 0:
+        if speed and speed.max < 1:
+            problem = "at that speed it delivers nothing against main.static_lift. Raise it, or check the curve"
+            raise BadKeyError(f"pumps[{i}].speed.max", problem)
         raise BadKeyError(f"pumps[{i}].curve", "it delivers nothing against main.static_lift. Check both")
     if not speed:
         return

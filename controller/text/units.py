@@ -91,6 +91,9 @@ def parse(text: object, *kinds: str) -> Quantity:
         raise ValueError(f'"{text}" is ambiguous. Write "{number:.0f} {unit}" or "{other:g} {unit}"')
     if number is None and (number := other) is None:
         raise ValueError(f'"{digits}" is not a number. Write it like 1200.5')
+    if not unit and kinds == ("share",):
+        percent = 100 * number if number <= 1 else number
+        raise ValueError(f'{digits} has no unit. Write it like "{percent:g} %"')
     if not unit:
         raise ValueError(
             f'{digits} has no unit. Write it like "{digits} {KINDS[kinds[0]].common[0]}", with one of {units}'

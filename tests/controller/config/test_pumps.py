@@ -16,7 +16,7 @@ from tests.plants import station
         ('min="60%", drive_efficiency="0.97%"', "speed.drive_efficiency", "97% is usual"),
         ('min="60%", min_flow="200 L/s"', "speed.min_flow", "below the run-out flow"),
         ('min="60%", min_flow="100 L/s"', "speed", "at no speed"),
-        ('min="30%", max="50%"', "curve", "delivers nothing"),
+        ('min="30%", max="50%"', "speed.max", "delivers nothing"),
     ],
 )
 def test_a_drive_that_cannot_work_is_refused_with_its_key(speed, key, words):

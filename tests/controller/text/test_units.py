@@ -38,3 +38,9 @@ def test_units_as_engineers_type_them(kind, value, spellings):
 def test_what_cannot_be_read_says_what_to_write(text, says):
     with pytest.raises(ValueError, match=says):
         units.parse(text, "flow")
+
+
+@pytest.mark.parametrize(("text", "meant"), [(0.6, "60 %"), ("0,75", "75 %"), (60, "60 %")])
+def test_a_share_given_as_a_fraction_is_suggested_as_a_percentage(text, meant):
+    with pytest.raises(ValueError, match=f'Write it like "{meant}"'):
+        units.parse(text, "share")
