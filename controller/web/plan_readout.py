@@ -51,8 +51,17 @@ def plan_readout(summary: dict[str, Any], station: Station) -> PlanReadout:
                 f'In the hours of "{name}", the pumps draw at most {kw:,.0f} kW.'
                 for name, kw in summary["most_kw"].items()
             ),
+            *_too_few(summary, station),
         ],
     )
+
+
+def _too_few(summary: dict[str, Any], station: Station) -> list[str]:
+    share = sum(count < station.pumps.min_running for count in summary["pumps_on"]) / len(summary["pumps_on"])
+    if not share:
+        return []
+    when = f"For {max(share, 0.01):.0%} of the time"
+    return [f"{when} it runs fewer pumps than station.min_running, which gives way to the band and to events."]
 
 
 def _running(change: dict[str, Any]) -> str:

@@ -28,6 +28,11 @@ def test_a_person_can_read_it(cli):
     assert "NOT held" in cli(*PLAN, "--volume", "2 ML").stdout
 
 
+def test_it_says_when_min_running_gives_way(cli):
+    assert "it runs fewer pumps than station.min_running" in cli(*PLAN, "--set", "station.min_running=3").stdout
+    assert "min_running" not in cli(*PLAN, "--set", "station.min_running=1").stdout
+
+
 def test_it_says_when_prices_are_a_forecast(tmp_path, cli):
     (tmp_path / "p.csv").write_text("time,ZAR/MWh\n2025-06-02 00:00,-500\n2025-06-02 01:00,100\n")
     result = cli(*PLAN, "--set", f"tariff.spot.file={tmp_path}/p.csv", "--json")
