@@ -54,6 +54,11 @@ def warnings(result: Result) -> list[str]:
     for name, bill in result.baselines.items():
         if (loss := -result.saving(bill)) >= max(_LEAST_SHARE * abs(bill.corrected_total), 0.005):
             found.append(f"MPC did worse on money: it cost {_money(result, loss)} more than {name}.")
+    if result.level_control.minutes_out_of_band and (level := _set_point_outside(result)):
+        found.append(
+            f"Level control left the band, and has a set point outside it, at {level}. Check [level_control] before "
+            "you trust the saving against it."
+        )
     return found
 
 
@@ -124,6 +129,17 @@ def _set_points(result: Result) -> str:
 
     starts, stops = [point.start for point in station.set_points], [point.stop for point in station.set_points]
     return f"starts pumps at {levels(starts)} and stops them at {levels(stops)} (see [level_control])"
+
+
+def _set_point_outside(result: Result) -> str:
+    """The level of the one furthest outside the band. Empty if all are within it."""
+    station, reservoir = result.station, result.station.reservoir
+    sets = station.timer.sets if station.timer else (station.set_points,)
+    shares = [share for points in sets for point in points for share in (point.start, point.stop)]
+    furthest = max(shares, key=lambda share: abs(share - 0.5))
+    if -1e-9 <= furthest <= 1 + 1e-9:
+        return ""
+    return station.units.level(reservoir.shape.level(reservoir.min_m3 + furthest * reservoir.band_m3))
 
 
 def _why_no_year(result: Result) -> str:

@@ -54,6 +54,20 @@ def test_with_a_record_the_headline_leads_with_what_was_really_paid(result):
     assert figures.as_json(known)["recorded"].keys() == figures.as_json(known)["level_control"].keys()
 
 
+@pytest.mark.parametrize(
+    ("points", "level"),
+    [
+        ('start=["30 m"], stop=["2 m"]', "30.00 m"),
+        ('start=["3 m"], stop=["2 m"], timed=[{hours="22:00-06:00", start=["1 m"], stop=["0.1 m"]}]', "0.10 m"),
+    ],
+)
+def test_it_warns_when_level_control_is_set_to_leave_the_band(result, points, level):
+    mistyped = replace(priced(result, 60, 100, 80), station=station(f"level_control={{{points}}}"))
+    assert not findings.warnings(mistyped)
+    strayed = replace(mistyped, level_control=replace(mistyped.level_control, minutes_out_of_band=90))
+    assert f"set point outside it, at {level}" in findings.warnings(strayed)[0]
+
+
 def test_a_timer_that_comes_close_is_printed(result, capsys):
     print_result(priced(result, 79, 100, 80))
     assert "A timer would do nearly as well" in (printed := capsys.readouterr().out) and "[level_control]" in printed
