@@ -18,10 +18,11 @@ Flags = NDArray[np.bool_]
 # Nobody says how long SCADA's limit will last. This is long enough to start a pump late rather than never.
 _POWER_LIMIT_LASTS_S = 2 * 3600.0
 _RESUME_SHARE = 0.25  # of the band: room enough for a run that is worth a start
+_EASED_LOAD = 0.8  # of the present one
 
 
 class Rules(NamedTuple):
-    forbidden: Flags  # by a motor's rest, a pump that is out, the site's limits or an event
+    forbidden: Flags  # by a motor's rest, a pump that is out, the site's limits, an event, or too little room for a run
     cut_runs: Floats  # pumps stopped inside their minimum run
     too_few: Floats  # pumps short of `min_running`, or of the one that tests a still level
     past_limit_kw: Floats  # beyond SCADA's power limit
@@ -37,6 +38,7 @@ def rules(station: Station, now: Situation, edges_s: Floats, costs: demand.Costs
         too_few[0] *= 2  # so `min_running` gives way only when it must, and never early for a forecast or a price
     if now.testing_level:
         too_few[0] += station.pumps.counts.sum(axis=1) == 0
+    forbidden[0] |= _cramped_starts(station, now, edges_s)
     if now.hold_kw < math.inf:
         forbidden[0] |= _held_back(station, now, forbidden[0] | (cut_runs[0] + too_few[0] > 0))
     return Rules(
@@ -67,10 +69,33 @@ def rash_starts(station: Station, now: Situation, stages: Stages) -> Flags:
     rise_m3s = sign * float(stages.inflow_m3s[0]) - load_m3s
     if rise_m3s * min_run_s <= now.margin.firm_m3:
         return np.zeros(len(pumps.counts), bool)
-    starts = (pumps.counts > _by_group(station, tuple(lock.on for lock in now.locks))).any(axis=1)
     room_m3 = station.urgency(now.volume_m3) * station.reservoir.band_m3
     short_m3 = (estimate.pump_factor * pumps.flow_m3s.max(axis=1) - load_m3s) * run_s - room_m3
-    return np.asarray(starts & (short_m3 > 0) & (short_m3 <= rise_m3s * run_s))
+    return np.asarray(_starts(station, now) & (short_m3 > 0) & (short_m3 <= rise_m3s * run_s))
+
+
+def _cramped_starts(station: Station, now: Situation, edges_s: Floats) -> Flags:
+    """[mode] Those that start a pump whose minimum run would enter the margin if the load eased a little.
+
+    Ahead of a forecast surge, a plan would cut run after run to stay at the very limit. So near it, a wait is safe.
+    """
+    pumps, estimate, sign = station.pumps, now.flows.estimate, -station.pump_sign
+    min_run_s = max(pump.min_run_s for pump in pumps.each)
+    if not min_run_s or now.testing_level:
+        return np.zeros(len(pumps.counts), bool)
+    low_m3, high_m3 = station.reservoir.limits(edges_s)
+    near_m3, far_m3 = (high_m3[0], low_m3.max()) if station.fills else (low_m3[0], high_m3.min())
+    room_m3 = sign * (now.volume_m3 - near_m3)
+    if room_m3 >= _RESUME_SHARE * sign * (far_m3 - near_m3):
+        return np.zeros(len(pumps.counts), bool)
+    net_m3s = estimate.pump_factor * pumps.flow_m3s.max(axis=1) - _EASED_LOAD * sign * estimate.inflow_m3s
+    cramped = np.maximum(net_m3s, 0.0) * min_run_s > room_m3 - now.margin.firm_m3
+    return np.asarray(_starts(station, now) & cramped & (pumps.counts.sum(axis=1) > pumps.min_running))
+
+
+def _starts(station: Station, now: Situation) -> Flags:
+    running = _by_group(station, tuple(lock.on for lock in now.locks))
+    return np.asarray((station.pumps.counts > running).any(axis=1))
 
 
 def _past_limit_kw(station: Station, now: Situation, edges_s: Floats) -> Floats:

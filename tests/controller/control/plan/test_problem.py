@@ -64,6 +64,13 @@ def test_a_forecast_surge_starts_no_run_that_must_be_cut_if_it_does_not_come():
     assert s.bill.motor_limit_breaches == 0 and "+min_run_cut" not in s.events
 
 
+def test_a_surge_too_large_for_the_band_is_prepared_for_with_no_run_cut():
+    surge = 'reservoir.pattern=[{hours="01:00-04:00", inflow="215 L/s"}]'
+    station = build(surge, "control.margin=8 m3", load_ls=110, motor='min_run = "20 min"')
+    s = Scenario(plant=station, volume=268.0, start=JULY, truth=truth_of(station, np.full(8, 0.092), noise=0)).run(55)
+    assert s.bill.motor_limit_breaches == 0 and urgency(station, s.trace.volume_m3).max() < 0.1
+
+
 @pytest.mark.parametrize("fills", [False, True])
 def test_at_equal_cost_a_plan_keeps_the_safer_level_with_the_fewest_pumps(fills):
     station = build(COARSE, NO_RESERVE, fills=fills, band_m3=4000, load_ls=30)
