@@ -77,6 +77,7 @@ def horizon(report):
         cases = [paper_case(minutes, start_cost, max_volume=6.5, hours=hours) for hours in (48, 480)]
         calls, peaks = [partial(controller.rdpa, **case) for case in cases], []
         for call in calls:
+            call()  # loads the solver
             tracemalloc.start()  # it sees numba's arrays too
             call()
             peaks.append(tracemalloc.get_traced_memory()[1])
@@ -91,7 +92,8 @@ def general(report):
         problem = unequal_pumps(6, seed)
         call = partial(solve, problem, thorough(*problem.surcharge.shape))
         (objective,), (stray,), _ = price_routes(problem, call().modes)
-        own_s, (found, highs_s, _) = seconds(call), highs_unequal(problem, LIMIT_S, objective + 1e-6)
+        own_s = seconds(call)
+        found, highs_s, _ = highs_unequal(problem, max(LIMIT_S, 25 * own_s), objective + 1e-6)
         short = (
             ""
             if found and found <= objective + 1e-5
