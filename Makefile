@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 NODE := tests/controller/plc/node
 
+# The tests start many processes, each of which would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo test slow system lint bench service
 
 install: .venv/has-test  ## the commands, in .venv/bin

@@ -37,7 +37,7 @@ def restore(station: Station, saved: SavedState, now: Now, downtime: Downtime) -
     unknown_s = downtime.least_s if downtime.least_s > _RAN_ON_S else 0.0
     state = fresh._replace(
         now=now._replace(utc_s=now.utc_s - downtime.clock_step_s),  # so that the first poll sees the step
-        motors=tuple(_restore_motor(motor, saved_s, unknown_s) for motor in saved.motors),
+        motors=tuple(_restore_motor(motor, saved_s, unknown_s, now.steady_s) for motor in saved.motors),
         motors_seen_s=max(now.steady_s - downtime.most_s - saved.motors_seen_age_s, LONG_AGO_S),
         reservoir=learned.restore(station, fresh.reservoir, saved.reservoir),
         meter=restore_meter(station, saved.meter),
@@ -81,10 +81,11 @@ def _save_motor(motor: Motor, now_s: float) -> SavedMotor:
         fault=motor.fault,
         retry_in_s=max(motor.retry_s - now_s, 0.0),
         unseen_stop_age_s=age(motor.unseen_stop_s),
+        starting=motor.wanted and not motor.running,
     )
 
 
-def _restore_motor(saved: SavedMotor, saved_s: float, unknown_s: float) -> Motor:
+def _restore_motor(saved: SavedMotor, saved_s: float, unknown_s: float, now_s: float) -> Motor:
     """`unknown_s` of the time since it was saved do not count towards its hours."""
 
     def at(age_s: float | None) -> float:
@@ -101,7 +102,8 @@ def _restore_motor(saved: SavedMotor, saved_s: float, unknown_s: float) -> Motor
         run_s=saved.run_s - this_run_s,
         fault=saved.fault,
         retry_s=saved_s + saved.retry_in_s if saved.retry_in_s else LONG_AGO_S,
-        unseen_stop_s=at(saved.unseen_stop_age_s),
+        # A start that was on its way may have come and gone since.
+        unseen_stop_s=now_s if saved.starting else at(saved.unseen_stop_age_s),
     )
 
 

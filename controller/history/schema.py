@@ -25,6 +25,7 @@ class SavedMotor(NamedTuple):
     fault: Literal["", "failed", "stuck"]
     retry_in_s: float
     unseen_stop_age_s: float | None = None
+    starting: bool = False  # it was wanted, and had yet to be seen running
 
 
 class SavedEstimate(NamedTuple):

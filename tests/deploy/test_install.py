@@ -30,17 +30,12 @@ def assert_the_demo_runs(venv, **environment):
     assert json.loads(demo.stdout)["mpc"]["energy_kwh"] > 0
 
 
-def test_from_a_git_url_into_an_empty_venv(tmp_path):
-    call(sys.executable, "-m", "venv", tmp_path)
-    call(
-        tmp_path / "bin/pip",
-        "install",
-        "--no-compile",
-        "--constraint",
-        DEPLOY / "constraints.txt",
-        f"git+{ROOT.as_uri()}",
-    )
-    assert_the_demo_runs(tmp_path)
+def test_from_a_git_url(tmp_path):
+    """It borrows these tests' dependencies. The install from wheels shows that the declared ones are enough."""
+    call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", tmp_path, f"git+{ROOT.as_uri()}")
+    where = sys.executable, "-c", "import plant_sim; print(plant_sim.__file__)"
+    assert str(tmp_path) in call(*where, cwd="/", env=os.environ | {"PYTHONPATH": str(tmp_path)}).stdout
+    assert_the_demo_runs(tmp_path, PYTHONPATH=str(tmp_path))
 
 
 def test_the_unit_is_hardened():

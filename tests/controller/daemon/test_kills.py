@@ -58,4 +58,4 @@ def test_fifty_kills_lose_no_committed_sample_and_neither_bump_a_pump_nor_cut_a_
         for sample, inputs in committed:  # a restart never credits a motor with more time than it has served
             motor, past = inputs.state.motors[i], [t for t in times if t < sample.utc_s]
             if past and motor.running == bool(len(past) % 2):
-                assert inputs.now.steady_s - motor.changed_s <= sample.utc_s - past[-1] + 1
+                assert motor.served_s(inputs.now.steady_s) <= sample.utc_s - past[-1] + 1
