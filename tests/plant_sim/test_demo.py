@@ -15,6 +15,7 @@ def test_the_demo_saves_money_inside_the_band(cli):
     assert "page is at http://127.0.0.1:" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_demo_runs_a_station_that_has_no_plc(cli):
     result = cli("pump-sim", "demo", ROOT / "deploy/examples/morning-reserve.toml", "--hours", 8, "--speed", 1e6)
     assert result.exit_code == 0 and "Well 1" in result.stdout and "Level control" in result.stdout

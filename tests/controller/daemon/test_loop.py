@@ -63,6 +63,7 @@ def price_file(path, hours, price, ending="\n"):
     os.replace(path.with_suffix(".new"), path)  # noqa: PTH105
 
 
+@pytest.mark.slow
 async def test_prices_are_picked_up_kept_when_broken_and_alarmed_when_stale(tmp_path, monkeypatch):
     monkeypatch.setattr(loop, "_PRICE_CHECK_S", 0.01)
     prices = tmp_path / "prices.csv"

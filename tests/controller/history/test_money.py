@@ -32,6 +32,7 @@ def bill(snapshot):
     return statement(snapshot.station, snapshot.ledger, snapshot.state.meter, snapshot.state.now.utc_s)
 
 
+@pytest.mark.slow
 async def test_peaks_open_windows_the_sites_pattern_and_every_line_of_the_bill_are_kept(tmp_path, monkeypatch):
     async with rig(tmp_path, *TARIFF, start=JULY - HOUR) as r:
         before = await count_into_july(r, monkeypatch)

@@ -3,11 +3,14 @@ import sqlite3
 import zlib
 from contextlib import closing
 
+import pytest
+
 from controller.config.load import REFERENCE
 from controller.history import store
 from tests.rig import rig
 
 
+@pytest.mark.slow
 async def test_a_day_with_restarts_and_faults_replay_without_a_difference(tmp_path, cli, monkeypatch):
     settings = "pumps[].min_rest=10 min", "plc.fallback_after=210 s", "plc.poll=1 min", "control.sample=15 min"
     async with rig(tmp_path, *settings) as r:

@@ -128,6 +128,7 @@ async def test_the_bill_is_shown_line_by_line_and_agrees_with_the_simulators(tmp
         assert "<td>&lt;i&gt;</td><td>300 kW</td>" in get(r.daemon.web.url)[1]
 
 
+@pytest.mark.slow
 async def test_each_pump_is_shown_with_its_learned_flow_and_its_energy(tmp_path, cli, monkeypatch):
     async with rig(tmp_path, "control.horizon=6 h") as r:
         r.wire_directly(monkeypatch)

@@ -112,11 +112,13 @@ def test_the_site_load_is_billed_and_kept_apart_from_the_pumps_in_the_trace(tmp_
     assert mpc["energy_kwh"] == pytest.approx(pumps_kwh + site_kwh) and site_kwh == pytest.approx(4800)
 
 
+@pytest.mark.slow
 def test_level_control_uses_the_stations_own_set_points():
     volume = run(station('level_control={start=["2 m", "900 m3"], stop=["1 m", "500 m3"]}'), 2).level_trace.volume_m3
     assert (volume[600:].min(), volume.max()) == pytest.approx((500, 900), abs=15)
 
 
+@pytest.mark.slow
 def test_a_plant_that_cannot_cope_still_gets_a_report():
     for settings in (["reservoir.inflow=100 ML/day"], ["reservoir.inflow=1 ML/day"]):
         result = run(station(*settings), 1)

@@ -122,6 +122,7 @@ def numbers(value, path=""):
         yield path, value
 
 
+@pytest.mark.slow
 def test_no_figure_in_the_json_is_always_zero(cli):
     def backtest(*settings):
         options = "--start", "2025-06-02", "--days", 0.5, "--json", *(f"--set={setting}" for setting in settings)

@@ -10,6 +10,7 @@ from tests.scenario import Scenario
 FILED = 25_000 / DAY
 
 
+@pytest.mark.slow
 def test_the_real_inflow_and_a_weak_pump_are_found():
     truth = Truth(inflow=Steps(np.array([0, 1.0]), np.array([47_000 / DAY])), level_noise_m3=5, pump_scale=0.92)
     s = Scenario(truth=truth).run(2880)
@@ -37,6 +38,7 @@ def test_a_meter_shows_a_change_before_the_level_does():
     assert s.run(1).state.reservoir.flows.estimate.inflow_m3s == pytest.approx(FILED + 0.1, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_automatic_margin_grows_with_the_error_seen():
     quiet, noisy = (sum(Scenario(truth=Truth(level_noise_m3=n)).run(1440).state.planning.margin) for n in (1, 8))
     assert 5 < quiet < 10 and 25 < noisy < 60

@@ -7,6 +7,7 @@ from tests.scenario import Scenario
 QUICK = "control.sample=15 min", "control.horizon=24 h"
 
 
+@pytest.mark.slow
 def test_a_worn_pump_is_found_among_weak_ones_and_is_the_only_advisory():
     loop = Scenario(*QUICK, start=JUNE, truth=wrong_model(0, days=3))
     loop.plant.water.wear(1, 0.7)

@@ -30,6 +30,7 @@ def loop(*settings, hours, **options):
     return Scenario("control.horizon=12 h", *settings, **options).run(round(60 * hours))
 
 
+@pytest.mark.slow
 def test_the_reference_plant_at_6_5_ml_rides_out_five_hours_without_power_just_after_the_peak(cli):
     settings = [word for setting in (*LARGE, events((22.5, 27.5, CUT))) for word in ("--set", setting)]
     result = cli("pump-sim", "backtest", REFERENCE, "--start", "2025-06-01", "--days", 2, "--json", *settings)
@@ -93,6 +94,7 @@ def test_a_cut_too_long_to_ride_out_is_foretold_and_alarmed_beforehand():
     assert not outlooks(scenario.station, JUNE)[0].holds
 
 
+@pytest.mark.slow
 def test_drives_keep_to_a_power_limit():
     plant = station(events((11, 16, {"max_power": "60 kW"})), path=ROOT / "deploy/examples/variable-speed.toml")
     plan = plan_from_rest(plant, 1100.0, plant.events.each[0].from_s)

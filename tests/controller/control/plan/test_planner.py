@@ -14,6 +14,7 @@ PAPER = NO_RESERVE, "control.margin=0 m3", "control.terminal=last_price"
 @pytest.mark.parametrize(
     ("minutes", "start_cost", "optimum"), [(30, 0, 4944.67), (15, 10, 4867.49), (15, 1000, 11151.85)]
 )
+@pytest.mark.slow
 def test_with_a_shrinking_horizon_the_closed_loop_reaches_the_open_loop_optimum(minutes, start_cost, optimum):
     settings = f"control.sample={minutes} min", f"control.start_cost={start_cost}", "control.horizon_mode=shrinking"
     bill = run(station(*PAPER, *settings), 2).mpc
@@ -40,6 +41,7 @@ def test_a_fortnight_with_a_wrong_model_holds_the_band_cheaply():
     assert result.mpc.energy_cost <= 1.035 * result.floor_energy_cost and result.mpc.starts <= 140
 
 
+@pytest.mark.slow
 def test_a_fixed_margin_is_kept():
     volume = run(station(NO_RESERVE, "control.margin=50 m3"), 2).trace.volume_m3
     assert 249.999 <= volume.min() < 260 and 1240 < volume.max() <= 1250.001

@@ -21,6 +21,7 @@ def test_the_simulator_counts_what_a_controller_without_limits_breaks():
     assert s.bill.motor_limit_breaches > 0
 
 
+@pytest.mark.slow
 def test_starts_an_hour_are_limited_where_a_small_well_asks_for_more():
     small = "reservoir.max_volume=450 m3", "control.sample=1 min", "control.horizon=3 h", "control.start_cost=0"
     bill = Scenario(*small, "pumps[].max_starts_per_hour=2", volume=300.0).run(900).bill
