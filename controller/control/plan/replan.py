@@ -15,7 +15,7 @@ from controller.control.plan.locks import Lock, assign, lock
 from controller.control.plan.planner import STRAY_M3, Plan, make_plan
 from controller.control.plan.planning import Facts as Facts
 from controller.control.plan.planning import Planning as Planning
-from controller.control.plan.rules import usable_modes
+from controller.control.plan.rules import finishing_near_the_limit, usable_modes
 from controller.control.plan.situation import Situation
 from controller.control.plan.span import sample_number as sample_number
 from controller.control.plan.triggers import trigger
@@ -104,11 +104,10 @@ def _situation(station: Station, planning: Planning, facts: Facts, volume_m3: fl
     pairs = zip(station.pumps.each, facts.motors, strict=True)
     locks = [lock(pump, motor, facts.commanding, facts.now.steady_s) for pump, motor in pairs]
     testing = known.level.stillness.testing_s > 0
-    stage_s = span.stage_s(station, kept, reserve)
-    return Situation(
+    now = Situation(
         start_s=start_s,
         end_s=end_s,
-        stage_s=min(stage_s, span.testing_stage_s(station)) if testing else stage_s,
+        stage_s=span.stage_s(station, kept, reserve),
         volume_m3=volume_m3,
         flows=known.flows,
         margin=kept,
@@ -122,6 +121,9 @@ def _situation(station: Station, planning: Planning, facts: Facts, volume_m3: fl
         wear=known.wear,
         hold_kw=demand.hold_kw(station, facts.meter, known.flows, volume_m3, start_s),
     )
+    if testing or finishing_near_the_limit(station, now):
+        return replace(now, stage_s=min(now.stage_s, span.short_stage_s(station)))
+    return now
 
 
 def _with_caps_reviewed(station: Station, now: Situation) -> Situation:

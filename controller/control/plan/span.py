@@ -13,7 +13,7 @@ from controller.solver.problem import Floats, TooLargeError, check_size
 
 _STEPS_IN_BAND = 8  # pump-stages across the band, once a sample is split
 _MOST_SPLITS, _FINE_STAGES = 30, 300  # these bound the work, by shortening the horizon if they must
-_TEST_S = 60.0  # long enough for a pump to start and the level to move
+_SHORT_S = 60.0  # long enough for a pump to start and the level to move
 _FILLS_AHEAD = 2.0  # a plan must see the reservoir filled and drawn down again
 _DAYS_DIFFER = 0.02  # of the mean price; less would not pay for carrying water from one day to another
 _WORK_SHARE = 0.25  # of the solver's limit on size, which an automatic horizon stays well within
@@ -75,10 +75,10 @@ def stage_s(station: Station, margin: Margin, reserve_m3: float, steps: int = 2)
     return control.sample_s / max(splits, 1)
 
 
-def testing_stage_s(station: Station) -> float:
-    """Short, so that a pump can be started to test a still level even when the reservoir has little room for it."""
+def short_stage_s(station: Station) -> float:
+    """For when there is little room: to start a pump that tests a still level, or to finish a minimum run."""
     control = station.control
-    return control.sample_s / math.ceil(control.sample_s / max(_TEST_S, control.poll_s))
+    return control.sample_s / math.ceil(control.sample_s / max(_SHORT_S, control.poll_s))
 
 
 def edges_s(station: Station, start_s: float, end_s: float, stage_s: float) -> Floats:

@@ -71,6 +71,15 @@ def test_a_surge_too_large_for_the_band_is_prepared_for_with_no_run_cut():
     assert s.bill.motor_limit_breaches == 0 and urgency(station, s.trace.volume_m3).max() < 0.1
 
 
+@pytest.mark.parametrize(("fills", "side", "volume"), [(False, "inflow", 370.0), (True, "outflow", 1130.0)])
+def test_a_run_with_room_to_finish_is_not_cut_for_want_of_room_for_a_whole_sample(fills, side, volume):
+    surge = f'reservoir.pattern=[{{hours="01:00-04:00", {side}="215 L/s"}}]'
+    station = build(COARSE, surge, "control.margin=4 m3", fills=fills, load_ls=60, motor='min_run = "25 min"')
+    falls = truth_of(station, [0.06, 0.02, 0.02, 0.02], noise=0)  # just as the pumps start
+    s = Scenario(plant=station, volume=volume, start=JULY, truth=falls).run(45)
+    assert s.trace.running[35].all() and (s.bill.motor_limit_breaches, s.bill.minutes_out_of_band) == (0, 0)
+
+
 @pytest.mark.parametrize("fills", [False, True])
 def test_at_equal_cost_a_plan_keeps_the_safer_level_with_the_fewest_pumps(fills):
     station = build(COARSE, NO_RESERVE, fills=fills, band_m3=4000, load_ls=30)
