@@ -86,6 +86,8 @@ class Effort(NamedTuple):
 
 def quick(modes: int, near: int = MAX_STAGES) -> Effort:
     """For a plan of which only the start is used. The nudge is about the guide's error."""
+    if modes <= 16:  # where a wider search costs little, and each start is a coarse step
+        return Effort(fine=48, cells=128, widest=48, narrowest=12, nudge=1e-4, near=near)
     return Effort(fine=24, cells=128 if modes <= 64 else 64, widest=24, narrowest=6, nudge=1e-4, near=near)
 
 
