@@ -129,6 +129,7 @@ def backtest(
     settings: Settings = None,
 ) -> None:
     """What would it save? MPC, level control, a tuned timer and the floor, on your own tariff and history."""
+    common.exit_quickly()
     from dataclasses import replace
 
     from rich.console import Console

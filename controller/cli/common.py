@@ -1,6 +1,8 @@
 """What both programs share: options, errors, and output."""
 
+import atexit
 import contextlib
+import gc
 import json
 import os
 import sys
@@ -109,3 +111,8 @@ def state_dir_for(station_file: Path, given: Path | None) -> Path:
         return Path("/var/lib/pump-mpc", station_file.stem)
     home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111 - raises with no home
     return Path(home, "pump-mpc", station_file.stem)
+
+
+def exit_quickly() -> None:
+    """Skip the last collection of numba's objects, which takes a third of a second and frees nothing that matters."""
+    atexit.register(gc.freeze)

@@ -1,7 +1,5 @@
 """`pump-mpc plan`."""
 
-import atexit
-import gc
 import time
 from enum import StrEnum
 from typing import Annotated
@@ -28,7 +26,7 @@ def plan(
     settings: Settings = None,
 ) -> None:
     """Print the cheapest schedule from a volume, with no pump running."""
-    atexit.register(gc.freeze)  # a last collection of numba's objects would add a fifth to the time
+    common.exit_quickly()
     from controller.config.load import load, parse_time, parse_volume
 
     loaded = load(station_file, settings or ())

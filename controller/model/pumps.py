@@ -150,6 +150,11 @@ class PumpSet:
         return np.array(self._tables)[:, :, 1].copy()
 
     @cached_property
+    def most_alone_m3s(self) -> float:
+        """The most that one pump delivers by itself."""
+        return float(self.flow_m3s[self.counts.sum(axis=1) == 1].max())
+
+    @cached_property
     def peak_kw(self) -> Floats:
         """[mode] The most it draws at any level."""
         return np.asarray(self.power_kw.max(axis=1))

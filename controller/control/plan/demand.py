@@ -53,10 +53,15 @@ class Review(NamedTuple):
     usable: tuple[int, ...]  # the modes that can run
 
 
+def needs_caps(station: Station) -> bool:
+    """Whether any price depends on the rest of the month."""
+    tariff = station.tariff
+    return bool(tariff.charges or tariff.has_tiers or tariff.netting_s is None)
+
+
 def reviewed(station: Station, caps: Caps, now: Review) -> Caps:
     """Choose the caps again, if it is time."""
-    tariff = station.tariff
-    if not (tariff.charges or tariff.has_tiers or tariff.netting_s is None) or _is_current(station, caps, now):
+    if _is_current(station, caps, now):
         return caps
     given = _given(station, now)
     later, later_s = dict(caps.later), caps.later_utc_s

@@ -128,6 +128,8 @@ def _situation(station: Station, planning: Planning, facts: Facts, volume_m3: fl
 
 def _with_caps_reviewed(station: Station, now: Situation) -> Situation:
     """The caps are judged on the whole band, so the reserve never justifies a higher peak."""
+    if not demand.needs_caps(station):
+        return now
     usable = usable_modes(station, tuple(held == Lock(on=False, for_s=math.inf) for held in now.locks))
     review = demand.Review(
         utc_s=now.start_s,

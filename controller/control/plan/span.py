@@ -68,7 +68,7 @@ def stage_s(station: Station, margin: Margin, reserve_m3: float, steps: int = 2)
     One step always fits a schedule. A closed loop needs two, since the level is never quite where it was planned.
     """
     control, pumps, band_m3 = station.control, station.pumps, station.reservoir.band_m3
-    step_m3 = float(pumps.flow_m3s[pumps.counts.sum(axis=1) == 1].max()) * control.sample_s
+    step_m3 = pumps.most_alone_m3s * control.sample_s
     if steps * step_m3 <= band_m3 - reserve_m3 - 2 * margin.firm_m3:
         return control.sample_s
     splits = min(math.ceil(_STEPS_IN_BAND * step_m3 / band_m3), _MOST_SPLITS, int(control.sample_s / control.poll_s))
