@@ -48,18 +48,25 @@ def horizon_s(station: Station, utc_s: float) -> float:
 @lru_cache(maxsize=4)
 def _longest_useful_s(station: Station) -> float:
     """Whole days, by the storage and by what the solver can afford."""
-    control, pumps, band_m3 = station.control, station.pumps, station.reservoir.band_m3
+    control = station.control
     load_m3s = max(abs(float(station.reservoir.net_inflow.table.mean())), 1e-9)
-    most_days = math.ceil(min(_FILLS_AHEAD * band_m3 / load_m3s, control.longest_horizon_s) / DAY_S)
-    hold = max(max(holds(station, pump)) for pump in pumps.each)
+    most_days = math.ceil(min(_FILLS_AHEAD * station.reservoir.band_m3 / load_m3s, control.longest_horizon_s) / DAY_S)
     for days in range(most_days, 2, -1):
-        stages = math.ceil(days * DAY_S / control.sample_s / _WORK_SHARE)
-        try:
-            check_size(stages, pumps.counts, pumps.flow_m3s * control.sample_s, pumps.power_kw, band_m3, hold)
-        except TooLargeError:
-            continue
-        return min(days * DAY_S, control.longest_horizon_s)
+        if _affordable(station, days * DAY_S / control.sample_s):
+            return min(days * DAY_S, control.longest_horizon_s)
     return 0.0
+
+
+def _affordable(station: Station, stages: float, splits: int = 1) -> bool:
+    """Whether that many stages, at `splits` to a sample, are well within the solver's limit on size."""
+    pumps, band_m3 = station.pumps, station.reservoir.band_m3
+    hold = splits * max(max(holds(station, pump)) for pump in pumps.each)
+    removed = pumps.flow_m3s * (station.control.sample_s / splits)
+    try:
+        check_size(math.ceil(stages / _WORK_SHARE), pumps.counts, removed, pumps.power_kw, band_m3, hold)
+    except TooLargeError:
+        return False
+    return True
 
 
 def stage_s(station: Station, margin: Margin, reserve_m3: float, steps: int = 2) -> float:
@@ -75,10 +82,18 @@ def stage_s(station: Station, margin: Margin, reserve_m3: float, steps: int = 2)
     return control.sample_s / max(splits, 1)
 
 
+@lru_cache(maxsize=4)
 def short_stage_s(station: Station) -> float:
-    """For when there is little room: to start a pump that tests a still level, or to finish a minimum run."""
+    """For when there is little room: to start a pump that tests a still level, or to finish a minimum run.
+
+    A minute, unless motor limits of hours would then make the problem too large.
+    """
     control = station.control
-    return control.sample_s / math.ceil(control.sample_s / max(_SHORT_S, control.poll_s))
+    stages = max(max(control.horizon_s, _longest_useful_s(station)) / control.sample_s, _FINE_STAGES)
+    splits = math.ceil(control.sample_s / max(_SHORT_S, control.poll_s))
+    while splits > 1 and not _affordable(station, stages, splits):
+        splits -= 1
+    return control.sample_s / splits
 
 
 def edges_s(station: Station, start_s: float, end_s: float, stage_s: float) -> Floats:

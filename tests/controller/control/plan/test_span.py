@@ -1,7 +1,7 @@
 import pytest
 
 from controller.control.plan.replan import plan_from_rest
-from controller.control.plan.span import horizon_s
+from controller.control.plan.span import horizon_s, short_stage_s
 from tests.plants import DAY
 from tests.stations import FLAT, JULY, build, two_rates
 
@@ -25,3 +25,12 @@ def test_a_week_of_storage_waits_for_the_weekend():
     station = build("control.sample=15 min", "control.reserve=0 m3", band_m3=20_000, tariff=CHEAP_WEEKENDS)
     plan = plan_from_rest(station, 7000, JULY)  # on a Tuesday
     assert not plan.modes[: 4 * 96].any() and plan.modes[4 * 96 : 6 * 96].any()
+
+
+@pytest.mark.parametrize("limit", ["min_run", "min_rest"])
+def test_short_stages_lengthen_where_motor_limits_of_hours_would_make_the_problem_too_large(limit):
+    usual, long = (
+        build("control.sample=30 min", band_m3=4000, pumps=4, motor=f'{limit} = "{time}"')
+        for time in ("20 min", "24 h")
+    )
+    assert short_stage_s(usual) == 60 and 300 <= short_stage_s(long) <= 1800
