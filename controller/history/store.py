@@ -70,14 +70,24 @@ def _read_only(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, timeout=1.0)
 
 
+def _peek(path: Path, query: str, otherwise: int) -> int:
+    """`otherwise` is for a file whose writer died while turning on the log: only the next writer can undo that."""
+    try:
+        with closing(_read_only(path)) as database:
+            return int(database.execute(query).fetchone()[0])
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_READONLY_ROLLBACK:
+            raise
+        return otherwise
+
+
 def _version(path: Path) -> int:
     """Without changing the file: even closing a writable connection may rewrite it."""
     with path.open("rb") as file:
         header = file.read(64)
     version = int.from_bytes(header[60:]) if header.startswith(b"SQLite format 3") else 0
     if version <= FORMAT:  # a later change may still be in the write-ahead log
-        with closing(_read_only(path)) as database:
-            version = database.execute("PRAGMA user_version").fetchone()[0]
+        version = _peek(path, "PRAGMA user_version", otherwise=version)
     if version > FORMAT:
         raise NewerFormatError(path, version)
     return version
@@ -201,7 +211,8 @@ def reading(state_dir: Path) -> Iterator[sqlite3.Connection]:
     try:
         if not path.is_file():
             raise InputError(f"{path}: there is no history here. Give the daemon's own directory with --state-dir.")
-        _version(path)
+        if _version(path) == 0 and _peek(path, "SELECT count(*) FROM sqlite_master", otherwise=0) == 0:
+            raise InputError(f"{path}: the history is empty. Try again once the daemon has run, or see its log.")
         with closing(_read_only(path)) as database:
             yield database
     except NewerFormatError as error:

@@ -1,5 +1,6 @@
 """`pump-mpc run`, killed at random moments, against `pump-sim serve` in real time."""
 
+import contextlib
 import math
 import multiprocessing
 import random
@@ -9,6 +10,7 @@ from itertools import pairwise
 
 import pytest
 
+from controller.errors import InputError
 from controller.history import store
 from tests.processes import Bench, until
 
@@ -26,9 +28,12 @@ def test_fifty_kills_lose_no_committed_sample_and_neither_bump_a_pump_nor_cut_a_
     processes = multiprocessing.get_context("forkserver")
     processes.set_forkserver_preload(["tests.controller.daemon.preloaded"])
 
+    def made():
+        with contextlib.suppress(InputError), store.reading(tmp_path / "state"):
+            return True
+        return False
+
     def stored():
-        if not (tmp_path / "state" / f"{store.FILE_NAME}-wal").exists():
-            return []
         with store.reading(tmp_path / "state") as database:
             assert database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
             return [(step.sample, step.inputs) for step in store.read_steps(database, 0, math.inf)]
@@ -39,6 +44,7 @@ def test_fifty_kills_lose_no_committed_sample_and_neither_bump_a_pump_nor_cut_a_
         for _ in range(50):
             daemon = processes.Process(target=exec, args=(program,), daemon=True)
             daemon.start()
+            until(made)
             until(lambda: len(stored()) > len(committed))  # noqa: B023
             time.sleep(rng.uniform(0, 0.6))  # the random moment
             committed = stored()
