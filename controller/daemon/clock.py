@@ -48,7 +48,8 @@ class SystemClock:
 
     async def wait(self, seconds: float, wake: asyncio.Event) -> None:
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(wake.wait(), seconds)
+            async with asyncio.timeout(seconds):  # on Python 3.11, `wait_for` loses a stop that comes as it wakes
+                await wake.wait()
 
 
 class _OnTheSample(BaseTrigger):  # type: ignore[misc]

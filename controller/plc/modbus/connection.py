@@ -11,6 +11,7 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from controller.model.plc import Plc
+from controller.plc.deadline import deadline
 from controller.plc.transport import LinkError, unreachable
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)  # every failure reaches us as an exception as well
@@ -51,7 +52,7 @@ class Connection:
         self._client, self._answered, self._garbled = client, False, False
         self._guard(client)
         try:
-            async with asyncio.timeout(self._plc.timeout_s):
+            async with deadline(self._plc.timeout_s):
                 await client.ctx.call_create()  # `connect` does this, and hides why it failed
         except (OSError, UnicodeError) as error:
             self.close()
@@ -137,7 +138,7 @@ class Connection:
         try:
             if not self._client or not self._client.connected:
                 raise ConnectionResetError
-            async with asyncio.timeout(self._plc.timeout_s) as self._deadline:
+            async with deadline(self._plc.timeout_s) as self._deadline:
                 answer = await send(self._client)
         except (OSError, ModbusException) as error:
             problem = self._describe(error)

@@ -4,7 +4,6 @@ It drives asyncua step by step instead of calling `connect`. That would start a 
 one second, and would forget the old session, which a small PLC keeps until it has none left to give.
 """
 
-import asyncio
 import contextlib
 import logging
 import time
@@ -17,6 +16,7 @@ from asyncua.ua.ua_binary import struct_from_binary
 from asyncua.ua.uaerrors import UaStatusCodeError
 
 from controller.model.plc import Plc
+from controller.plc.deadline import deadline
 from controller.plc.identity import Identity
 from controller.plc.opcua.causes import describe
 from controller.plc.transport import LinkError
@@ -61,7 +61,7 @@ class Channel(Client):
     async def request(self, requests: int = 1) -> AsyncIterator[None]:
         """A deadline for this many requests. Any failure drops the socket, since a late answer would mislead."""
         try:
-            async with asyncio.timeout(requests * self.plc.timeout_s):
+            async with deadline(requests * self.plc.timeout_s):
                 yield
         except Exception as error:
             self.drop()
@@ -127,7 +127,7 @@ class Channel(Client):
         """Close the session, if it has one, and the socket. Never raises."""
         try:
             with contextlib.suppress(Exception):
-                async with asyncio.timeout(deadline_s):
+                async with deadline(deadline_s):
                     # On a dead socket asyncua reports the session closed, though the PLC still holds it.
                     if self.is_open and self.token:
                         await self.uaclient.close_session(True)

@@ -23,3 +23,21 @@ async def test_the_scheduler_cuts_a_wait_short_again_and_again():
         await clock.wait(60, wake)
         assert wake.is_set()
     sampler.close()
+
+
+@pytest.mark.parametrize("turns", range(3))
+async def test_a_stop_that_comes_as_a_wait_is_cut_short_is_not_lost(turns):
+    wake = asyncio.Event()
+
+    async def wait_twice():
+        await SystemClock().wait(60, wake)
+        await SystemClock().wait(0.01, asyncio.Event())
+
+    waiting = asyncio.create_task(wait_twice())
+    await asyncio.sleep(0)
+    wake.set()
+    for _ in range(turns):
+        await asyncio.sleep(0)
+    waiting.cancel()
+    await asyncio.wait([waiting])
+    assert waiting.cancelled()
