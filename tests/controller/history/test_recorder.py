@@ -30,7 +30,8 @@ async def test_a_locked_database_raises_an_alarm_and_loses_neither_control_nor_s
             await r.until(lambda: r.alarms)
             assert "locked" in r.alarms["history_failed"] and (await r.polls(30)).control == "mpc"
         await r.until(lambda: not r.alarms)
-        assert count(path) >= r.plant.ticks // 5
+        samples = r.plant.ticks // 5
+        assert until(lambda: count(path) >= samples)  # the last may still be on their way
 
 
 async def test_a_full_disk_raises_an_alarm_and_history_resumes_when_there_is_room(tmp_path, monkeypatch):
