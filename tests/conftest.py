@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from controller.cli.app import app as pump_mpc
 from plant_sim.cli import app as pump_sim
 from plant_sim.device.sessions import DeviceServer
+from tests.event_loop import SteadyLoop
 
 pytest.register_assert_rewrite("tests.scenario", "tests.rig", "tests.processes")
 
@@ -18,9 +19,9 @@ def pytest_pyfunc_call(pyfuncitem):
     """Run `async def` tests."""
     if not inspect.iscoroutinefunction(pyfuncitem.obj):
         return None
-    asyncio.run(
-        pyfuncitem.obj(**{name: pyfuncitem.funcargs[name] for name in inspect.signature(pyfuncitem.obj).parameters})
-    )
+    arguments = {name: pyfuncitem.funcargs[name] for name in inspect.signature(pyfuncitem.obj).parameters}
+    with asyncio.Runner(loop_factory=SteadyLoop) as runner:
+        runner.run(pyfuncitem.obj(**arguments))
     return True
 
 
