@@ -107,8 +107,9 @@ async def test_requests_are_split_to_the_plcs_limit(tmp_path, stated):
 
 
 async def test_one_session_lasts_through_a_poll_that_is_longer_than_its_time_out(tmp_path, monkeypatch):
-    for side in ("controller.plc.opcua.session", "asyncua.server.internal_session"):  # on the clock with no stalls
-        monkeypatch.setattr(f"{side}.time", SimpleNamespace(monotonic=asyncio.get_running_loop().time))
+    without_stalls = SimpleNamespace(monotonic=asyncio.get_running_loop().time)
+    for module in ("controller.plc.opcua.session", "asyncua.server.internal_session", "asyncua.server.uaprocessor"):
+        monkeypatch.setattr(f"{module}.time", without_stalls)
     async with rig(tmp_path, session_timeout_s=1.0) as r, linked(r) as link:
         await problem(link)
         await asyncio.sleep(1.6)
