@@ -10,7 +10,7 @@ from controller.model.pumps import Pump
 from controller.model.station import Station
 from controller.solver.problem import Ints
 
-_RUN_SHARE = 0.8  # of the band: what is left for a run between the margins
+RUN_SHARE = 0.8  # of the band: what is left for a run between the margins
 
 
 class Lock(NamedTuple):
@@ -34,6 +34,11 @@ def lock(pump: Pump, motor: Motor, commanding: bool, now_s: float) -> Lock:
     if pump.max_starts_per_hour and len(motor.starts_s) >= pump.max_starts_per_hour:
         wait_s = max(wait_s, motor.starts_s[-pump.max_starts_per_hour] + 3600 - now_s)
     return Lock(False, wait_s)
+
+
+def by_group(station: Station, which: tuple[bool, ...]) -> Ints:
+    """[group] How many of these pumps are in it."""
+    return np.array([sum(which[i] for i in group) for group in station.pumps.groups])
 
 
 def holds(station: Station, pump: Pump) -> tuple[int, int]:
@@ -62,7 +67,7 @@ def group_holds(station: Station, locks: list[Lock], stage_s: float, load_m3s: f
             rest_s = max(rest_s, min(pump.min_rest_s, *idle_s, math.inf))
         # A run that the band cannot hold will be cut short. To plan it whole would only put off its start.
         drawn_m3s = (steady + 1) * flow_m3s - load_m3s
-        fits = max(int(_RUN_SHARE * station.reservoir.band_m3 / drawn_m3s / stage_s), 1)
+        fits = max(int(RUN_SHARE * station.reservoir.band_m3 / drawn_m3s / stage_s), 1)
         run_holds.append(min(_stages(station, run_s, stage_s), fits))
         rest_holds.append(_stages(station, rest_s, stage_s))
     return np.array(run_holds, np.int64), np.array(rest_holds, np.int64)

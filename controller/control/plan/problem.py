@@ -20,7 +20,8 @@ import numpy as np
 
 from controller.control.learn.wear import mode_factors
 from controller.control.plan.locks import group_holds
-from controller.control.plan.rules import Rules, rash_starts
+from controller.control.plan.room import rash_starts
+from controller.control.plan.rules import Rules
 from controller.control.plan.situation import Situation, Stages
 from controller.model.station import Station
 from controller.solver.problem import Floats, Penalty, Problem, Terminal

@@ -15,7 +15,8 @@ from controller.control.plan.locks import Lock, assign, lock
 from controller.control.plan.planner import STRAY_M3, Plan, make_plan
 from controller.control.plan.planning import Facts as Facts
 from controller.control.plan.planning import Planning as Planning
-from controller.control.plan.rules import finishing_near_the_limit, usable_modes
+from controller.control.plan.room import finishing_near_the_limit
+from controller.control.plan.rules import usable_modes
 from controller.control.plan.situation import Situation
 from controller.control.plan.span import sample_number as sample_number
 from controller.control.plan.triggers import trigger

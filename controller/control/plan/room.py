@@ -1,0 +1,79 @@
+"""Whether the band has room for a pump's minimum run. These judge only the first stage of a plan."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.control.learn import forecast
+from controller.control.plan.locks import by_group
+from controller.control.plan.situation import Situation, Stages
+from controller.model.station import Station
+from controller.solver.problem import Floats
+
+Flags = NDArray[np.bool_]
+
+RESUME_SHARE = 0.25  # of the band: room enough for a run that is worth a start
+_EASED_LOAD = 0.8  # of the present one
+
+
+def rash_starts(station: Station, now: Situation, stages: Stages) -> Flags:
+    """[mode] Those that start a pump whose minimum run fits only if a forecast rise in the load really comes.
+
+    A storm at this hour yesterday is in today's forecast. By the next stage the level will have shown the truth.
+    """
+    pumps, estimate, sign = station.pumps, now.flows.estimate, -station.pump_sign
+    min_run_s = max(pump.min_run_s for pump in pumps.each)
+    run_s = min_run_s + now.stage_s  # it begins a little late, and is stopped only at a stage's end
+    load_m3s = sign * estimate.inflow_m3s
+    rise_m3s = sign * float(stages.inflow_m3s[0]) - load_m3s
+    if rise_m3s * min_run_s <= now.margin.firm_m3:
+        return np.zeros(len(pumps.counts), bool)
+    room_m3 = station.urgency(now.volume_m3) * station.reservoir.band_m3
+    short_m3 = (estimate.pump_factor * pumps.flow_m3s.max(axis=1) - load_m3s) * run_s - room_m3
+    return np.asarray(_starts(station, now) & (short_m3 > 0) & (short_m3 <= rise_m3s * run_s))
+
+
+def cramped_starts(station: Station, now: Situation, edges_s: Floats) -> Flags:
+    """[mode] Those that start a pump whose minimum run would enter the margin if the load eased a little.
+
+    Ahead of a forecast surge, a plan would cut run after run to stay at the very limit. So near it, a wait is safe.
+    """
+    pumps, estimate, sign = station.pumps, now.flows.estimate, -station.pump_sign
+    min_run_s = max(pump.min_run_s for pump in pumps.each)
+    if not min_run_s or now.testing_level:
+        return np.zeros(len(pumps.counts), bool)
+    room_m3, band_m3 = _room_m3(station, now, edges_s)
+    if room_m3 >= RESUME_SHARE * band_m3:
+        return np.zeros(len(pumps.counts), bool)
+    net_m3s = estimate.pump_factor * pumps.flow_m3s.max(axis=1) - _EASED_LOAD * sign * estimate.inflow_m3s
+    cramped = np.maximum(net_m3s, 0.0) * min_run_s > room_m3 - now.margin.firm_m3
+    return np.asarray(_starts(station, now) & cramped & (pumps.counts.sum(axis=1) > pumps.min_running))
+
+
+def finishing_near_the_limit(station: Station, now: Situation) -> bool:
+    """Whether a pump is inside its minimum run, and the pumps would reach the margin before the stage that ends it.
+
+    A plan rounds what is left of a run up to whole stages. With long ones it would cut a run that has room to finish.
+    """
+    left_s = max((lock.for_s for lock in now.locks if lock.on and lock.for_s < math.inf), default=0.0)
+    if left_s <= 0:
+        return False
+    pumps, estimate, sign = station.pumps, now.flows.estimate, -station.pump_sign
+    edges_s = now.start_s + np.array([0.0, math.ceil(left_s / now.stage_s) * now.stage_s])
+    forecast_m3s = float(forecast.net_inflow(station, now.flows, edges_s)[0])
+    flow_m3s = float(pumps.flow_m3s[pumps.mode_at(tuple(lock.on for lock in now.locks), now.speeds)].max())
+    net_m3s = estimate.pump_factor * flow_m3s - min(sign * forecast_m3s, sign * estimate.inflow_m3s)
+    return net_m3s * float(edges_s[1] - edges_s[0]) > _room_m3(station, now, edges_s)[0] - now.margin.firm_m3
+
+
+def _room_m3(station: Station, now: Situation, edges_s: Floats) -> tuple[float, float]:
+    """From the limit that the pumps pump towards: to the level, and to the other limit where that comes nearest."""
+    low_m3, high_m3 = station.reservoir.limits(edges_s)
+    near_m3, far_m3 = (high_m3[0], low_m3.max()) if station.fills else (low_m3[0], high_m3.min())
+    return float(station.pump_sign * (near_m3 - now.volume_m3)), float(station.pump_sign * (near_m3 - far_m3))
+
+
+def _starts(station: Station, now: Situation) -> Flags:
+    running = by_group(station, tuple(lock.on for lock in now.locks))
+    return np.asarray((station.pumps.counts > running).any(axis=1))
