@@ -46,7 +46,7 @@ def warnings(result: Result) -> list[str]:
             found.append(f"MPC did worse on water: it {words.format(shown(mpc))}, against {' and '.join(better)}.")
     if mpc.minutes_out_of_band and not found:
         found.append(
-            f"Under MPC the level was outside its band for {mpc.minutes_out_of_band:,.0f} minutes, though for no "
+            f"Under MPC the level was outside its band for {mpc.minutes_out_of_band:,.0f} min, though for no "
             "longer than under the others. Check the flows and the pumps' figures."
         )
     if mpc.motor_limit_breaches:

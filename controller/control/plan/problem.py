@@ -20,7 +20,7 @@ import numpy as np
 
 from controller.control.learn.wear import mode_factors
 from controller.control.plan.locks import group_holds
-from controller.control.plan.room import rash_starts
+from controller.control.plan.room import rash_modes
 from controller.control.plan.rules import Rules
 from controller.control.plan.situation import Situation, Stages
 from controller.model.station import Station
@@ -28,7 +28,7 @@ from controller.solver.problem import Floats, Penalty, Problem, Terminal
 
 # Ranks 1 to 5, as multiples of rank 6. The last outweighs the reserve over the 2,016 stages of a week.
 _PUMPED_SIDE, _OUTSIDE, _MOTORS, _POWER_LIMIT, _MARGIN = 1e10, 1e8, 1e6, 1e5, 1e4
-_RASH = 1e2  # between ranks 5 and 6: such a start waits a stage, unless the margin is at stake
+_RASH = 1e2  # between ranks 5 and 6: such a move waits a stage, unless the margin is at stake
 # Rank 8, as shares of the dearest pump-stage: too small to outweigh any real difference in price.
 _TIED_START, _TIED_STOP, _TIED_ORDER = 1e-3, 1e-5, 1e-6
 _TRIM_S = 3600.0  # a run shorter than this is not brought forward for the safer level's sake
@@ -77,7 +77,7 @@ def pose(station: Station, now: Situation, stages: Stages, rules: Rules) -> Prob
     run_hold, rest_hold = group_holds(station, now.locks, now.stage_s, sign * float(stages.inflow_m3s[0]))
     surcharge = _surcharge(station, rules, scale)
     surcharge[0] += _reluctance(station, sum(running), scale, len(prices) * now.stage_s)
-    surcharge[0] += _RASH * scale.in_reserve * scale.step_m3 * rash_starts(station, now, stages)
+    surcharge[0] += _RASH * scale.in_reserve * scale.step_m3 * rash_modes(station, now, stages)
     return Problem(
         volume=sign * now.volume_m3,
         inflow=stages.inflow_m3s * (sign * now.stage_s),

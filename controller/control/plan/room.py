@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.control.learn import forecast
-from controller.control.plan.locks import by_group
+from controller.control.plan.locks import RUN_SHARE, by_group
 from controller.control.plan.situation import Situation, Stages
 from controller.model.station import Station
 from controller.solver.problem import Floats
@@ -17,7 +17,15 @@ RESUME_SHARE = 0.25  # of the band: room enough for a run that is worth a start
 _EASED_LOAD = 0.8  # of the present one
 
 
-def rash_starts(station: Station, now: Situation, stages: Stages) -> Flags:
+def rash_modes(station: Station, now: Situation, stages: Stages) -> Flags:
+    """[mode] Those that would lead to a cut run which can be avoided. They are taken only to keep the margin."""
+    if not any(pump.min_run_s for pump in station.pumps.each):
+        return np.zeros(len(station.pumps.counts), bool)
+    starts = _hopeful_starts(station, now, stages) | _early_starts(station, now, stages)
+    return starts | _below_base_load(station, now, stages)
+
+
+def _hopeful_starts(station: Station, now: Situation, stages: Stages) -> Flags:
     """[mode] Those that start a pump whose minimum run fits only if a forecast rise in the load really comes.
 
     A storm at this hour yesterday is in today's forecast. By the next stage the level will have shown the truth.
@@ -32,6 +40,37 @@ def rash_starts(station: Station, now: Situation, stages: Stages) -> Flags:
     room_m3 = station.urgency(now.volume_m3) * station.reservoir.band_m3
     short_m3 = (estimate.pump_factor * pumps.flow_m3s.max(axis=1) - load_m3s) * run_s - room_m3
     return np.asarray(_starts(station, now) & (short_m3 > 0) & (short_m3 <= rise_m3s * run_s))
+
+
+def _early_starts(station: Station, now: Situation, stages: Stages) -> Flags:
+    """[mode] Those that start a pump whose minimum run has no room yet, provided that waiting can make the room.
+
+    A plan sees to this itself, unless the run takes most of the band: `group_holds` then plans it short.
+    """
+    pumps, sign = station.pumps, -station.pump_sign
+    started = pumps.counts > by_group(station, tuple(lock.on for lock in now.locks))
+    min_run_s = (started * [pumps.each[group[0]].min_run_s for group in pumps.groups]).max(axis=1)
+    run_s = min_run_s + station.control.poll_s  # it counts from when the start is seen
+    loaded_m3 = np.append(0.0, np.cumsum(stages.inflow_m3s)) * (sign * now.stage_s)  # [stage + 1]
+    pumped_m3 = now.flows.estimate.pump_factor * pumps.flow_m3s.max(axis=1) * run_s
+    needed_m3 = pumped_m3 - np.interp(now.start_s + run_s, stages.edges_s, loaded_m3)
+    room_m3, band_m3 = _room_m3(station, now, stages.edges_s)
+    early = (min_run_s > 0) & (needed_m3 > room_m3 - now.margin.firm_m3)
+    return np.asarray(early & (needed_m3[early] <= band_m3).any())
+
+
+def _below_base_load(station: Station, now: Situation, stages: Stages) -> Flags:
+    """[mode] Those that rest a pump which the load would keep busy, where the band is too small for the next run.
+
+    While it runs on, it can be the one to stop after another has started. Two that start together are both held.
+    """
+    pumps, load_m3s = station.pumps, -station.pump_sign * float(stages.inflow_m3s[0])
+    flow_m3s = now.flows.estimate.pump_factor * pumps.flow_m3s.max(axis=1)
+    gaining = flow_m3s > load_m3s
+    if gaining.all() or not gaining.any():
+        return np.zeros(len(pumps.counts), bool)
+    run_m3 = (flow_m3s[gaining].min() - load_m3s) * min(pump.min_run_s for pump in pumps.each)
+    return np.asarray((flow_m3s < flow_m3s[~gaining].max()) & (run_m3 > RUN_SHARE * station.reservoir.band_m3))
 
 
 def cramped_starts(station: Station, now: Situation, edges_s: Floats) -> Flags:

@@ -1,5 +1,7 @@
 """Why a plan is due."""
 
+import math
+
 from controller.control.learn import wear
 from controller.control.plan import demand
 from controller.control.plan.planner import STRAY_M3
@@ -56,10 +58,18 @@ def _sets_a_peak(station: Station, planning: Planning, facts: Facts) -> bool:
     return demand.must_shed(station, planning.caps, facts.meter, _wanted_kw(station, facts), facts.now.utc_s)
 
 
+def _next_plan_s(station: Station, planning: Planning, utc_s: float) -> float:
+    """A sample is taken on time, but a change between samples waits for a poll."""
+    control = station.control
+    if planning.change_utc_s is None:
+        return (sample_number(station, utc_s) + 1) * control.sample_s
+    return utc_s + control.poll_s * math.ceil((planning.change_utc_s - utc_s - 1e-3) / control.poll_s)
+
+
 def _nears_a_limit(station: Station, planning: Planning, facts: Facts, volume_m3: float) -> bool:
     """Whether the level would be half way through the margin before the next plan is due."""
     estimate, reservoir = facts.reservoir.flows.estimate, station.reservoir
-    next_s = planning.change_utc_s or (sample_number(station, facts.now.utc_s) + 1) * station.control.sample_s
+    next_s = _next_plan_s(station, planning, facts.now.utc_s)
     wanted, speeds = _wanted(facts)
     flow_m3s = wear.flow_m3s(station, facts.reservoir.wear, wanted, volume_m3, speeds)
     net_m3s = estimate.inflow_m3s + station.pump_sign * estimate.pump_factor * flow_m3s

@@ -80,6 +80,33 @@ def test_a_run_with_room_to_finish_is_not_cut_for_want_of_room_for_a_whole_sampl
     assert s.trace.running[35].all() and (s.bill.motor_limit_breaches, s.bill.minutes_out_of_band) == (0, 0)
 
 
+def small_well(minutes, *settings, **station):
+    """With no noise, and the file's own flow."""
+    well = build(*settings, pump_ls=60, **station)
+    truth = truth_of(well, np.full(24, station["load_ls"] / 1000), noise=0)
+    s = Scenario(plant=well, volume=0.75 * well.reservoir.band_m3, start=JULY, truth=truth).run(minutes)
+    assert s.bill.starts >= 2
+    return s
+
+
+@pytest.mark.parametrize("fills", [False, True])
+def test_a_run_that_takes_most_of_the_band_waits_in_the_reserve_until_it_fits(fills):
+    bill = small_well(240, COARSE, fills=fills, band_m3=56, load_ls=20, pumps=2, motor='min_run = "20 min"').bill
+    assert (bill.motor_limit_breaches, bill.minutes_out_of_band) == (0, 0)
+
+
+@pytest.mark.parametrize("fills", [False, True])
+def test_a_pump_that_the_load_keeps_busy_is_not_rested_so_that_two_must_start_together(fills):
+    s = small_well(300, COARSE, fills=fills, band_m3=80, load_ls=88, motor='min_run = "45 min"\nmin_rest = "11 min"')
+    assert s.trace.running[10:300].any(axis=1).all() and s.bill.minutes_out_of_band == 0
+
+
+@pytest.mark.parametrize("fills", [False, True])
+def test_a_stop_that_is_planned_between_two_polls_comes_before_the_limit(fills):
+    bill = small_well(120, fills=fills, band_m3=44, load_ls=9, pumps=2, motor='min_run = "10 min"').bill
+    assert (bill.motor_limit_breaches, bill.minutes_out_of_band) == (0, 0)
+
+
 @pytest.mark.parametrize("fills", [False, True])
 def test_at_equal_cost_a_plan_keeps_the_safer_level_with_the_fewest_pumps(fills):
     station = build(COARSE, NO_RESERVE, fills=fills, band_m3=4000, load_ls=30)
