@@ -22,6 +22,7 @@ def lock_out(station: Station, locks: list[Lock], start_s: float) -> list[Lock]:
     """The locks, with each pump that an event bars now held off until that event is over.
 
     The PLC may show such a pump as unavailable, as it does in a power cut. The plan still counts on its return.
+    An idle one that could not serve its minimum run before an event is marked so.
     """
     next_plan_s = _next_sample_s(station, start_s)
     locks = list(locks)
@@ -29,10 +30,11 @@ def lock_out(station: Station, locks: list[Lock], start_s: float) -> list[Lock]:
         held = locks[i]
         if held == Lock(True, math.inf) and not _just_barred(station, i, start_s):
             continue  # it runs whatever it is told
-        # One that could not serve its minimum run before the event is not started.
-        soon_s = next_plan_s if held.on else max(next_plan_s, start_s + pump.min_run_s)
-        barring = [event for event in station.events.during(start_s, soon_s - _HAIR_S) if _bars(station, event, i)]
+        barring = _barring(station, i, start_s, next_plan_s)
         if not barring:
+            cutting = _barring(station, i, start_s, start_s + pump.min_run_s)
+            if cutting and not held.on and held.for_s < math.inf:
+                locks[i] = held._replace(cut_in_s=cutting[0].from_s - start_s)
             continue
         if held.for_s == math.inf and all(event.from_s > start_s for event in barring):
             continue  # it is out of service for some other reason
@@ -40,6 +42,13 @@ def lock_out(station: Station, locks: list[Lock], start_s: float) -> list[Lock]:
         resting_s = pump.min_rest_s if held.on else held.for_s
         locks[i] = Lock(False, max(out_s, resting_s) if resting_s < math.inf else out_s)
     return locks
+
+
+def stages_until_tighter(station: Station, edges: Floats) -> int:
+    """How many pass before an event next takes a mode away. All of them, if none does."""
+    fits = allowed_modes(station, edges)
+    tighter = np.flatnonzero((fits[:-1] & ~fits[1:]).any(axis=1))
+    return int(tighter[0]) + 1 if tighter.size else len(fits)
 
 
 def forbid(station: Station, surcharge: Floats, edges: Floats) -> Floats:
@@ -81,6 +90,10 @@ def fitting_modes(station: Station, events: list[Event]) -> NDArray[np.bool_]:
 
 def _next_sample_s(station: Station, utc_s: float) -> float:
     return ((utc_s + _HAIR_S) // station.control.sample_s + 1) * station.control.sample_s
+
+
+def _barring(station: Station, pump: int, start_s: float, end_s: float) -> list[Event]:
+    return [event for event in station.events.during(start_s, end_s - _HAIR_S) if _bars(station, event, pump)]
 
 
 def _just_barred(station: Station, pump: int, utc_s: float) -> bool:

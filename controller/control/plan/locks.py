@@ -18,6 +18,7 @@ class Lock(NamedTuple):
 
     on: bool
     for_s: float
+    cut_in_s: float = math.inf  # if it is off: how soon an event would cut short a run begun now
 
 
 def lock(pump: Pump, motor: Motor, commanding: bool, now_s: float) -> Lock:
@@ -104,9 +105,9 @@ def choose(station: Station, motors: tuple[Motor, ...], locks: list[Lock], mode:
     on = [held.on for held in locks]
     for group, count in zip(station.pumps.groups, station.pumps.counts[mode].tolist(), strict=True):
         if more := count - sum(on[i] for i in group):
-            start = more > 0
+            start, order = more > 0, 1 if more > 0 else -1
             ranked = sorted(
-                (max(locks[i].for_s, 0), bool(motors[i].fault), motors[i].hours(now_s) * (1 if start else -1), i)
+                (max(locks[i].for_s, 0), -locks[i].cut_in_s, bool(motors[i].fault), order * motors[i].hours(now_s), i)
                 for i in group
                 if on[i] != start
             )

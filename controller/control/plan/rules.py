@@ -20,7 +20,7 @@ _POWER_LIMIT_LASTS_S = 2 * 3600.0
 
 class Rules(NamedTuple):
     forbidden: Flags  # by a motor's rest, a pump that is out, the site's limits, an event, or too little room for a run
-    cut_runs: Floats  # pumps stopped inside their minimum run
+    cut_runs: Floats  # pumps stopped inside their minimum run, or started when an event will stop them inside it
     too_few: Floats  # pumps short of `min_running`, or of the one that tests a still level
     past_limit_kw: Floats  # beyond SCADA's power limit
     past_cap: Floats  # the price of the demand peak that it would set
@@ -31,6 +31,7 @@ def rules(station: Station, now: Situation, edges_s: Floats, costs: demand.Costs
     forbidden, cut_runs, too_few = _motor_rules(station, now, edges_s)
     if station.events.each:
         forbidden = np.isinf(events.forbid(station, np.where(forbidden, np.inf, 0.0), edges_s))
+        cut_runs += _cut_by_events(station, now, edges_s)
     if not _refilling(station, now):
         too_few[0] *= 2  # so `min_running` gives way only when it must, and never early for a forecast or a price
     if now.testing_level:
@@ -46,6 +47,17 @@ def rules(station: Station, now: Situation, edges_s: Floats, costs: demand.Costs
         past_cap=costs.past_cap,
         extra_cost=costs.extra_cost,
     )
+
+
+def _cut_by_events(station: Station, now: Situation, edges_s: Floats) -> Floats:
+    """The pumps that must have been started too near an event to serve their minimum run."""
+    ahead_s = edges_s[:-1] - edges_s[0]
+    cut_runs = np.zeros((len(ahead_s), len(station.pumps.counts)))
+    last_cut_s = max((lock.cut_in_s for lock in now.locks if lock.cut_in_s < math.inf), default=0.0)
+    for stage, then_s in enumerate(ahead_s[ahead_s < last_cut_s].tolist()):
+        uncut = tuple(lock.on or (lock.for_s <= then_s and not then_s < lock.cut_in_s < math.inf) for lock in now.locks)
+        cut_runs[stage] = np.maximum(station.pumps.counts - by_group(station, uncut), 0).sum(axis=1)
+    return cut_runs
 
 
 def _refilling(station: Station, now: Situation) -> bool:

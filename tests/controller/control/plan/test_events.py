@@ -11,9 +11,12 @@ from controller.control.explain.summary import summarise
 from controller.control.plan.events import lock_out
 from controller.control.plan.locks import Lock
 from controller.control.plan.replan import plan_from_rest
+from controller.model.steps import Steps
+from plant_sim.plant.plant import Truth
 from tests.events import CUT, events
 from tests.plants import HOUR, JUNE, ROOT, run, station
 from tests.scenario import Scenario
+from tests.stations import build
 
 FILL = "station.action=fill", "reservoir.inflow=0 ML/day", "reservoir.outflow=25 ML/day"
 LARGE = "reservoir.max_volume=6.5 ML", "control.reserve=0 m3"
@@ -68,6 +71,35 @@ def test_a_pump_that_runs_until_an_event_begins_is_not_taken_to_run_on_through_i
     scenario = loop(*settings, events((13, 13.75, keys)), hours=3.5)
     assert scenario.trace.power_kw[during(scenario.trace, 12.98, 13)].all()
     assert not [event for event in scenario.events if "pump_unavailable" not in event]
+
+
+def before_two_o_clock(keys, urgency, fills, minutes=40, surge=1.0, load_ls=40, **options):
+    """From 01:30, with an event from 02:00 to 02:10 and a minimum run of 45 minutes."""
+    settings = events((2, 2 + 1 / 6, keys)), "station.timezone=UTC"
+    plant = build(*settings, fills=fills, load_ls=load_ls, motor='min_run = "45 min"', **options)
+    volume = plant.reservoir.min_m3 + plant.reservoir.band_m3 * (1 - urgency if fills else urgency)
+    start = plant.events.each[0].from_s - HOUR / 2
+    flow = Steps(start + np.array([0.0, HOUR]), np.array([surge * load_ls / 1000]))
+    truth = Truth(outflow=flow) if fills else Truth(inflow=flow)
+    return Scenario(plant=plant, volume=volume, start=start, truth=truth).run(minutes)
+
+
+@pytest.mark.parametrize("fills", [False, True])
+def test_a_run_that_a_cut_will_end_early_is_begun_only_for_the_band_and_with_an_alarm(fills):
+    usual, surging = (before_two_o_clock(CUT, 0.85, fills, surge=surge) for surge in (1.0, 2.0))
+    assert usual.bill.starts == 0 and "+min_run_cut" not in usual.events
+    assert surging.bill.minutes_out_of_band == 0 and "+min_run_cut" in surging.events
+
+
+def test_a_pump_that_is_soon_to_be_taken_out_is_the_last_to_be_started():
+    hours = before_two_o_clock({"pumps_out": "P1"}, 0.71, False, minutes=10, load_ls=20).bill.running_hours
+    assert hours["P1"] == 0 < hours["P2"]
+
+
+@pytest.mark.parametrize("fills", [False, True])
+def test_a_well_that_one_run_nearly_empties_makes_room_for_a_cut(fills):
+    s = before_two_o_clock(CUT, 0.8, fills, minutes=45, band_m3=110, load_ls=62, pump_ls=50)
+    assert (s.bill.minutes_out_of_band, s.bill.motor_limit_breaches) == (0, 0)
 
 
 def test_a_pump_that_runs_in_hand_during_its_overhaul_is_still_counted():
