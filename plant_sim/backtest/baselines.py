@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller.control.learn import reservoir
-from controller.control.plan.problem import start_cost
+from controller.control.plan.starts import start_cost
 from controller.model.level_control import Timer
 from controller.model.station import Station
 from plant_sim.backtest.bill import Bill, make_bill, water_price

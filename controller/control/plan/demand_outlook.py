@@ -14,6 +14,7 @@ from controller.control.learn.forecast import Flows
 from controller.control.learn.site import Site
 from controller.control.plan import demand_bursts
 from controller.control.plan.demand_energy import surplus_kw
+from controller.control.plan.starts import cycling_cost
 from controller.model.calendar import DAY_S
 from controller.model.station import Station
 from controller.solver.jit import kernel
@@ -34,6 +35,7 @@ class Given(NamedTuple):
     site: Site
     usable: tuple[int, ...]  # modes
     margin_m3: float
+    reserve_m3: float
     flow_share: float  # of the forecast flow, that is believed
 
 
@@ -50,7 +52,7 @@ class Outlook(NamedTuple):
     bursts: bool  # some of its modes are a pump that runs for part of each window
 
     def price(self, caps_kw: dict[str, float], reserve_m3: float = 0.0) -> tuple[float, float]:
-        """The cost of energy, and the volume that could not be pumped in time."""
+        """The cost of energy and starts, and the volume that could not be pumped in time."""
         room_kw = np.full(len(self.seconds), np.inf)
         for gauge, cap_kw in caps_kw.items():
             room_kw = np.where(self.counted[gauge], np.minimum(room_kw, cap_kw), room_kw)
@@ -108,13 +110,15 @@ def outlook(
     least_m3 = to_middle_m3 - half_m3
     if volume_m3 is None:
         least_m3[-1] = to_middle_m3[-1]
+    gain_m3 = (flow_m3s - need_m3s[:, None]) * seconds[:, None]
+    room_m3 = np.maximum(2 * half_m3 - given.reserve_m3, half_m3)
     return Outlook(
         seconds=seconds,
         site_kw=site_kw,
         counted=counted,
         power_kw=peak_kw,
         flow_m3s=flow_m3s,
-        cost=cost * (seconds[:, None] / 3600),
+        cost=cost * (seconds[:, None] / 3600) + cycling_cost(station, price, gain_m3, room_m3),
         least_m3=least_m3,
         most_m3=to_middle_m3 + half_m3,
         value_m3=float(np.median(price)) * pumps.kwh_per_m3 / given.flows.estimate.pump_factor,

@@ -9,6 +9,7 @@ from controller.control.plan import demand, span
 from controller.control.plan import problem as posing
 from controller.control.plan.rules import Rules, rules
 from controller.control.plan.situation import Situation, Stages
+from controller.control.plan.starts import start_cost
 from controller.model.station import Station
 from controller.solver.paper import solve_as_published
 from controller.solver.problem import Floats, Ints, Problem, on_lattice, quick, thorough
@@ -79,7 +80,7 @@ def make_plan(station: Station, now: Situation, as_published: bool = False, read
         terminal_cost=float(slope * left + curvature * (left - centre) ** 2),
         cuts_min_run=bool(broken.cut_runs[0, first]) or too_few,
         reserve_m3=now.reserve_m3,
-        start_cost=posing.start_cost(station, stages.price_per_kwh),
+        start_cost=start_cost(station, stages.price_per_kwh),
         passes_power_limit=bool(broken.past_limit_kw[0, first]),
     )
 

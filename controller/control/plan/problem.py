@@ -24,6 +24,7 @@ from controller.control.plan.locks import group_holds
 from controller.control.plan.room import rash_modes
 from controller.control.plan.rules import Rules
 from controller.control.plan.situation import Situation, Stages
+from controller.control.plan.starts import start_cost
 from controller.model.station import Station
 from controller.solver.problem import Floats, Penalty, Problem, Terminal
 
@@ -35,7 +36,6 @@ _TIED_START, _TIED_STOP, _TIED_ORDER = 1e-3, 1e-5, 1e-6
 _TRIM_S = 3600.0  # a run shorter than this is not brought forward for the safer level's sake
 
 _HARD_SHARE = 0.25  # of the margin counts as the limit itself; the rest gives way to a motor's run or rest
-_START_S = 300.0  # a start is priced as this much running: a third of the starts, for under 2% of a market bill
 _SPEED_CHANGE_S = 15.0  # and a change of speed as this much, so that speeds do not hunt
 _REGAIN_S = 300.0  # water in the reserve for this long costs as much as pumping it at the dearest price...
 _DIP_SHARE = 0.02  # ...and this share of the band costs a start, so that noise at its edge starts no pump
@@ -47,16 +47,6 @@ class _Scale(NamedTuple):
     dearest_m3: float  # the cost of pumping one m3
     step_m3: float  # what one pump moves in a stage
     in_reserve: float  # rank 6, for one m3 and one stage
-
-
-def start_cost(station: Station, price_per_kwh: Floats) -> float:
-    """What one start is worth. `price_per_kwh` is over equal spans of time."""
-    if station.control.start_cost is not None:
-        return station.control.start_cost
-    pumps = station.pumps
-    one_kw = float(pumps.peak_kw.max()) / len(pumps.each)
-    # The more that prices swing, the more each small swing would tempt a start.
-    return one_kw * _START_S / 3600 * float(np.abs(price_per_kwh).mean() + price_per_kwh.std())
 
 
 def pose(station: Station, now: Situation, stages: Stages, rules: Rules) -> Problem:

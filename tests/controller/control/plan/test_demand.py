@@ -11,6 +11,7 @@ from tests.hindsight import best_bill
 from tests.plants import DAY, HOUR, JUNE, station
 from tests.scenario import Scenario
 from tests.sites import against_level_control, controlled, large, site_load, three_charges
+from tests.stations import FLAT, JULY, build, demand_charge
 
 LAST_DAYS = JUNE + 28 * DAY
 
@@ -43,6 +44,14 @@ def test_three_charges_beside_panels_come_close_to_hindsight_and_beat_level_cont
 @pytest.mark.parametrize(("price", "start", "cap_kw"), [(20, JUNE, 600), (80, JUNE, 300), (20, LAST_DAYS, 300)])
 def test_a_peak_is_bought_only_if_the_rest_of_the_month_pays_for_it(price, start, cap_kw):
     assert first_caps_kw(charged(price_per_kw=price, periods='["peak", "standard"]'), start) == [cap_kw]
+
+
+@pytest.mark.parametrize(("start_cost", "cap_kw"), [("auto", 12), (0, 30)])
+def test_no_peak_is_bought_for_an_efficient_pump_whose_starts_would_eat_the_gain(start_cost, cap_kw):
+    jockey = "pumps[0].flow=20 L/s", "pumps[0].power=12 kW", f"control.start_cost={start_cost}"
+    plant = build(*jockey, band_m3=90, load_ls=15, pump_ls=60, tariff=FLAT + demand_charge(8))
+    caps = Scenario(plant=plant, start=JULY, volume=60.0, truth=Truth()).run(75).state.planning.caps
+    assert [cap.kw for cap in caps.months[0].caps] == [cap_kw]
 
 
 def test_a_yearly_peak_is_priced_as_yearly():

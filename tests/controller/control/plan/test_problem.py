@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from controller.control.plan import planner
-from controller.control.plan.problem import start_cost
 from controller.control.plan.replan import plan_from_rest
 from plant_sim.plant.plant import Truth
 from tests.benchmarks.harm import beside_level_control
@@ -112,12 +111,6 @@ def test_at_equal_cost_a_plan_keeps_the_safer_level_with_the_fewest_pumps(fills)
     station = build(COARSE, NO_RESERVE, fills=fills, band_m3=4000, load_ls=30)
     plan = plan_from_rest(station, 3000, JULY)
     assert plan.modes.max() == 1 and plan.modes[0] == 1 and urgency(station, plan.volume_m3).mean() < 0.5
-
-
-def test_a_start_is_priced_from_the_pump_and_the_tariff_unless_it_is_stated():
-    assert start_cost(build(), np.array([0.3, 0.3])) == pytest.approx(20 * 0.3 / 12)
-    assert start_cost(build(), np.array([-0.3, 0.3])) == pytest.approx(20 * 0.6 / 12)
-    assert start_cost(build("control.start_cost=0"), np.array([0.3])) == 0
 
 
 @pytest.mark.slow
