@@ -16,6 +16,8 @@ from controller.solver.problem import Floats, Ints
 
 # Nobody says how long SCADA's limit will last. This is long enough to start a pump late rather than never.
 _POWER_LIMIT_LASTS_S = 2 * 3600.0
+# A plan counts a cut run by the stage, as if a restart mended it. So a cut made now weighs more, and is put off.
+_CUT_NOW = 10.0
 
 
 class Rules(NamedTuple):
@@ -29,6 +31,7 @@ class Rules(NamedTuple):
 
 def rules(station: Station, now: Situation, edges_s: Floats, costs: demand.Costs) -> Rules:
     forbidden, cut_runs, too_few = _motor_rules(station, now, edges_s)
+    cut_runs[0] *= _CUT_NOW
     if station.events.each:
         forbidden = np.isinf(events.forbid(station, np.where(forbidden, np.inf, 0.0), edges_s))
         cut_runs += _cut_by_events(station, now, edges_s)

@@ -101,6 +101,14 @@ def test_a_pump_that_the_load_keeps_busy_is_not_rested_so_that_two_must_start_to
 
 
 @pytest.mark.parametrize("fills", [False, True])
+def test_a_run_that_can_never_fit_goes_on_until_the_limit(fills):
+    s = small_well(120, fills=fills, band_m3=36, load_ls=27, motor='min_run = "20 min"\nmin_rest = "3 min"')
+    volume_m3, pumping = s.trace.volume_m3[:121], s.trace.running[:120].any(axis=1)
+    stops = np.flatnonzero(pumping[:-1] & ~pumping[1:]) + 1
+    assert urgency(s.station, volume_m3[stops]).max() < 0.1 and s.bill.minutes_out_of_band == 0
+
+
+@pytest.mark.parametrize("fills", [False, True])
 def test_a_stop_that_is_planned_between_two_polls_comes_before_the_limit(fills):
     bill = small_well(120, fills=fills, band_m3=44, load_ls=9, pumps=2, motor='min_run = "10 min"').bill
     assert (bill.motor_limit_breaches, bill.minutes_out_of_band) == (0, 0)
