@@ -63,14 +63,17 @@ def _below_base_load(station: Station, now: Situation, stages: Stages) -> Flags:
     """[mode] Those that rest a pump which the load would keep busy, where the band is too small for the next run.
 
     While it runs on, it can be the one to stop after another has started. Two that start together are both held.
+    Where that run fits only from inside the reserve, a plan would also stop it to get the level there sooner.
     """
     pumps, load_m3s = station.pumps, -station.pump_sign * float(stages.inflow_m3s[0])
     flow_m3s = now.flows.estimate.pump_factor * pumps.flow_m3s.max(axis=1)
     gaining = flow_m3s > load_m3s
     if gaining.all() or not gaining.any():
         return np.zeros(len(pumps.counts), bool)
-    run_m3 = (flow_m3s[gaining].min() - load_m3s) * min(pump.min_run_s for pump in pumps.each)
-    return np.asarray((flow_m3s < flow_m3s[~gaining].max()) & (run_m3 > RUN_SHARE * station.reservoir.band_m3))
+    run_m3 = (flow_m3s[gaining].min() - load_m3s) * (min(pump.min_run_s for pump in pumps.each) + now.stage_s)
+    band_m3 = station.reservoir.band_m3
+    free_m3 = min(RUN_SHARE * band_m3, band_m3 - now.reserve_m3 - 2 * now.margin.firm_m3)
+    return np.asarray((flow_m3s < flow_m3s[~gaining].max()) & (run_m3 > free_m3))
 
 
 def cramped_starts(station: Station, now: Situation, edges_s: Floats) -> Flags:

@@ -101,6 +101,13 @@ def test_a_pump_that_the_load_keeps_busy_is_not_rested_so_that_two_must_start_to
 
 
 @pytest.mark.parametrize("fills", [False, True])
+def test_no_pump_is_stopped_to_hurry_the_level_through_the_reserve(fills):
+    motor = 'min_run = "10 min"\nmin_rest = "3 min"'
+    s = small_well(120, "control.margin=10 m3", fills=fills, band_m3=54, load_ls=76, pumps=2, motor=motor)
+    assert s.trace.running[10:120].any(axis=1).all()
+
+
+@pytest.mark.parametrize("fills", [False, True])
 def test_a_run_that_can_never_fit_goes_on_until_the_limit(fills):
     s = small_well(120, fills=fills, band_m3=36, load_ls=27, motor='min_run = "20 min"\nmin_rest = "3 min"')
     volume_m3, pumping = s.trace.volume_m3[:121], s.trace.running[:120].any(axis=1)
