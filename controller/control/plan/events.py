@@ -44,13 +44,6 @@ def lock_out(station: Station, locks: list[Lock], start_s: float) -> list[Lock]:
     return locks
 
 
-def stages_until_tighter(station: Station, edges: Floats) -> int:
-    """How many pass before an event next takes a mode away. All of them, if none does."""
-    fits = allowed_modes(station, edges)
-    tighter = np.flatnonzero((fits[:-1] & ~fits[1:]).any(axis=1))
-    return int(tighter[0]) + 1 if tighter.size else len(fits)
-
-
 def forbid(station: Station, surcharge: Floats, edges: Floats) -> Floats:
     """The surcharge [stage, mode], made infinite where an event forbids the mode. Every stage keeps a mode."""
     if not any(event.limits_pumps for event in station.events.during(edges[0], edges[-1])):

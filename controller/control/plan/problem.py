@@ -19,9 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.control.learn.wear import mode_factors
-from controller.control.plan.events import stages_until_tighter
 from controller.control.plan.locks import group_holds
-from controller.control.plan.room import rash_modes
+from controller.control.plan.room import longest_run, rash_modes
 from controller.control.plan.rules import Rules
 from controller.control.plan.situation import Situation, Stages
 from controller.control.plan.starts import start_cost
@@ -67,8 +66,7 @@ def pose(station: Station, now: Situation, stages: Stages, rules: Rules) -> Prob
     tilt = _TIED_ORDER * max(float(np.abs(prices).max()), 1e-6) * _ramp(len(prices))
     run_hold, rest_hold = group_holds(station, now.locks, now.stage_s, sign * float(stages.inflow_m3s[0]))
     if station.events.during(now.start_s, now.start_s + run_hold.max() * now.stage_s):
-        # A start whose hold reached into an event could not be planned at all, even to save the band.
-        run_hold = np.minimum(run_hold, stages_until_tighter(station, stages.edges_s))
+        run_hold = np.minimum(run_hold, longest_run(station, now, stages, int(run_hold.max())))
     surcharge = _surcharge(station, rules, scale)
     surcharge[0] += _reluctance(station, sum(running), scale, len(prices) * now.stage_s)
     surcharge[0] += _RASH * scale.in_reserve * scale.step_m3 * rash_modes(station, now, stages)

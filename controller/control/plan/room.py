@@ -1,4 +1,4 @@
-"""Whether the band has room for a pump's minimum run. These judge only the first stage of a plan."""
+"""Whether the band has room for a pump's minimum run. These judge only the start of a plan."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.control.learn import forecast
+from controller.control.plan.events import allowed_modes
 from controller.control.plan.locks import RUN_SHARE, by_group
 from controller.control.plan.situation import Situation, Stages
 from controller.model.station import Station
@@ -107,6 +108,27 @@ def finishing_near_the_limit(station: Station, now: Situation) -> bool:
     flow_m3s = float(pumps.flow_m3s[pumps.mode_at(tuple(lock.on for lock in now.locks), now.speeds)].max())
     net_m3s = estimate.pump_factor * flow_m3s - min(sign * forecast_m3s, sign * estimate.inflow_m3s)
     return net_m3s * float(edges_s[1] - edges_s[0]) > _room_m3(station, now, edges_s)[0] - now.margin.firm_m3
+
+
+def longest_run(station: Station, now: Situation, stages: Stages, hold: int) -> int:
+    """In stages: the usual `hold`, or only those before an event, if the band needs a run that it will end.
+
+    No start can be planned whose hold reaches into an event that forbids it.
+    """
+    pumps, fits = station.pumps, allowed_modes(station, stages.edges_s)
+    tighter = np.flatnonzero((fits[:-1] & ~fits[1:])[:hold].any(axis=1))
+    if not tighter.size:
+        return hold
+    before = int(tighter[0]) + 1
+
+    # The most that can be pumped without such a run: by the pumps that are on, or by those that may stay on.
+    flow_m3s = now.flows.estimate.pump_factor * pumps.flow_m3s.min(axis=1)
+    most_m3s = np.where(fits & (pumps.too_many == 0), flow_m3s, 0.0).max(axis=1)
+    running = pumps.mode_at(tuple(lock.on for lock in now.locks), now.speeds)
+    most_m3s[:before] = max(flow_m3s[running], most_m3s[before])
+    volume_m3 = now.volume_m3 + np.cumsum(stages.inflow_m3s + station.pump_sign * most_m3s) * now.stage_s
+    spare_m3 = volume_m3 - stages.low_m3 if station.fills else stages.high_m3 - volume_m3
+    return before if spare_m3.min() < now.margin.firm_m3 / 2 else hold
 
 
 def _room_m3(station: Station, now: Situation, edges_s: Floats) -> tuple[float, float]:

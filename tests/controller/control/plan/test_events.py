@@ -91,6 +91,12 @@ def test_a_run_that_a_cut_will_end_early_is_begun_only_for_the_band_and_with_an_
     assert surging.bill.minutes_out_of_band == 0 and "+min_run_cut" in surging.events
 
 
+@pytest.mark.parametrize("fills", [False, True])
+def test_no_run_is_cut_by_a_power_limit_only_to_regain_the_reserve(fills):
+    s = before_two_o_clock({"max_power": "20 kW"}, 0.85, fills, load_ls=30)
+    assert (s.trace.power_kw[:40].max(), s.events) == (20, [])
+
+
 def test_a_pump_that_is_soon_to_be_taken_out_is_the_last_to_be_started():
     hours = before_two_o_clock({"pumps_out": "P1"}, 0.71, False, minutes=10, load_ls=20).bill.running_hours
     assert hours["P1"] == 0 < hours["P2"]
