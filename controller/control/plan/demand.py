@@ -68,11 +68,11 @@ def reviewed(station: Station, caps: Caps, now: Review) -> Caps:
     same = caps.months and now.utc_s < caps.months[0].end_s and now.usable == caps.usable
     if not (same and 0 <= now.utc_s - later_s < DAY_S and _days_seen(now.flows) >= _EARLY_DAYS):
         later, later_s = lasting_levels(station, now.meter, given, now.utc_s), now.utc_s
-    months = [month_caps(station, now.meter, given, later, now.utc_s, now.volume_m3)]
+    months = [month_caps(station, now.meter, given, later, now.utc_s, now.volume_m3, now.reserve_m3)]
     if now.horizon_end_s + _REVIEW_S > (end_s := months[0].end_s):
         middle_m3 = station.reservoir.min_m3 + station.reservoir.band_m3 / 2
         next_later = lasting_levels(station, now.meter, given, end_s) if months[0].month % 12 == 11 else later
-        months.append(month_caps(station, now.meter, given, next_later, end_s, middle_m3))
+        months.append(month_caps(station, now.meter, given, next_later, end_s, middle_m3, now.reserve_m3))
     return Caps(tuple(months), now.utc_s, now.usable, tuple(later.items()), later_s)
 
 
@@ -90,7 +90,7 @@ def _is_current(station: Station, caps: Caps, now: Review) -> bool:
 
 def _given(station: Station, now: Review) -> Given:
     share = _believed_share(station, now.flows, now.utc_s)
-    return Given(now.utc_s, now.flows, now.meter.site, now.usable, now.margin_m3, now.reserve_m3, share)
+    return Given(now.utc_s, now.flows, now.meter.site, now.usable, now.margin_m3, share)
 
 
 def _is_squeezed(station: Station, month: MonthCaps, now: Review) -> bool:

@@ -71,7 +71,13 @@ def lasting_levels(station: Station, meter: Meter, given: Given, utc_s: float) -
 
 
 def month_caps(
-    station: Station, meter: Meter, given: Given, later_kw: ByGauge, start_s: float, volume_m3: float
+    station: Station,
+    meter: Meter,
+    given: Given,
+    later_kw: ByGauge,
+    start_s: float,
+    volume_m3: float,
+    reserve_m3: float,
 ) -> MonthCaps:
     tariff, month = station.tariff, station.calendar.month_number(start_s)
     end_s, sizing = station.calendar.month_span(month)[1], tariff.tier_demand
@@ -102,7 +108,7 @@ def month_caps(
     step_kw = float(station.pumps.peak_kw.max()) / len(station.pumps.each)
     caps = [
         Cap(gauge, kw, max(charge(gauge, kw + step_kw) - charge(gauge, kw), 0.0) / step_kw)
-        for gauge, kw in _best(station, [(1.0, rest)], charge, free, given.reserve_m3).items()
+        for gauge, kw in _best(station, [(1.0, rest)], charge, free, reserve_m3).items()
     ]
     return MonthCaps(month, end_s, tuple(caps), extra, rest.bursts)
 

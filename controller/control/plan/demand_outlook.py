@@ -14,7 +14,7 @@ from controller.control.learn.forecast import Flows
 from controller.control.learn.site import Site
 from controller.control.plan import demand_bursts
 from controller.control.plan.demand_energy import surplus_kw
-from controller.control.plan.starts import cycling_cost
+from controller.control.plan.starts import start_cost
 from controller.model.calendar import DAY_S
 from controller.model.station import Station
 from controller.solver.jit import kernel
@@ -35,7 +35,6 @@ class Given(NamedTuple):
     site: Site
     usable: tuple[int, ...]  # modes
     margin_m3: float
-    reserve_m3: float
     flow_share: float  # of the forecast flow, that is believed
 
 
@@ -46,6 +45,8 @@ class Outlook(NamedTuple):
     power_kw: Floats  # [mode] rising
     flow_m3s: Floats
     cost: Floats  # [stage, mode]
+    cycling: Floats  # [stage, mode] the cost of the fewest starts, since a run ends once it has crossed the room
+    room_m3: float
     least_m3: Floats  # [stage] to have been pumped by its end
     most_m3: Floats
     value_m3: float  # of pumping ahead for later
@@ -58,7 +59,8 @@ class Outlook(NamedTuple):
             room_kw = np.where(self.counted[gauge], np.minimum(room_kw, cap_kw), room_kw)
         allowed = np.maximum(self.power_kw.searchsorted(room_kw - self.site_kw + 1e-6), 1)
         least_m3 = np.minimum(self.least_m3 + reserve_m3, self.most_m3)
-        return _cheapest(self.cost, self.flow_m3s, self.seconds, allowed, least_m3, self.most_m3, self.value_m3)
+        cost = self.cost + self.cycling / max(1 - reserve_m3 / self.room_m3, 0.5)
+        return _cheapest(cost, self.flow_m3s, self.seconds, allowed, least_m3, self.most_m3, self.value_m3)
 
 
 def outlook(
@@ -110,15 +112,17 @@ def outlook(
     least_m3 = to_middle_m3 - half_m3
     if volume_m3 is None:
         least_m3[-1] = to_middle_m3[-1]
-    gain_m3 = (flow_m3s - need_m3s[:, None]) * seconds[:, None]
-    room_m3 = np.maximum(2 * half_m3 - given.reserve_m3, half_m3)
+    gain_m3 = np.maximum(flow_m3s - need_m3s[:, None], 0.0) * seconds[:, None]
+    room_m3 = 2 * float(half_m3.mean())
     return Outlook(
         seconds=seconds,
         site_kw=site_kw,
         counted=counted,
         power_kw=peak_kw,
         flow_m3s=flow_m3s,
-        cost=cost * (seconds[:, None] / 3600) + cycling_cost(station, price, gain_m3, room_m3),
+        cost=cost * (seconds[:, None] / 3600),
+        cycling=start_cost(station, price) * gain_m3 / room_m3,
+        room_m3=room_m3,
         least_m3=least_m3,
         most_m3=to_middle_m3 + half_m3,
         value_m3=float(np.median(price)) * pumps.kwh_per_m3 / given.flows.estimate.pump_factor,

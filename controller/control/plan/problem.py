@@ -35,7 +35,7 @@ _TIED_START, _TIED_STOP, _TIED_ORDER = 1e-3, 1e-5, 1e-6
 _TRIM_S = 3600.0  # a run shorter than this is not brought forward for the safer level's sake
 
 _HARD_SHARE = 0.25  # of the margin counts as the limit itself; the rest gives way to a motor's run or rest
-_SPEED_CHANGE_S = 15.0  # and a change of speed as this much, so that speeds do not hunt
+_SPEED_CHANGE_S = 15.0  # a change of speed is priced as this much running, so that speeds do not hunt
 _REGAIN_S = 300.0  # water in the reserve for this long costs as much as pumping it at the dearest price...
 _DIP_SHARE = 0.02  # ...and this share of the band costs a start, so that noise at its edge starts no pump
 

@@ -16,8 +16,3 @@ def start_cost(station: Station, price_per_kwh: Floats) -> float:
     one_kw = float(pumps.peak_kw.max()) / len(pumps.each)
     # The more that prices swing, the more each small swing would tempt a start.
     return one_kw * _START_S / 3600 * float(np.abs(price_per_kwh).mean() + price_per_kwh.std())
-
-
-def cycling_cost(station: Station, price_per_kwh: Floats, gain_m3: Floats, room_m3: Floats) -> Floats:
-    """[stage, mode] For the fewest starts that it could make. A run ends once it has gained the room on the load."""
-    return np.asarray(start_cost(station, price_per_kwh) * np.maximum(gain_m3, 0.0) / room_m3[:, None])
